@@ -1,0 +1,93 @@
+"""The records that a declaration is made of, and the checks on their values."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import ModelError
+
+Expression = Any
+"""A Pyomo expression or a number."""
+
+Value = float | tuple[float, ...]
+"""A parameter's value: a constant, or a series by period whose last value holds on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Symbol:
+    """A parameter, state, control or output.
+
+    `value` is a parameter's default or a state's initial value. `expression` is the Pyomo
+    component that stands for the symbol, or an output's formula.
+    """
+
+    name: str
+    expression: Expression
+    value: Any = None
+    lower: Expression = None
+    upper: Expression = None
+    unit: str = ""
+    doc: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Who enters under open access; see `Model.fleet`."""
+
+    name: str
+    control: str
+    catch: Expression
+    profit: Expression
+    effort: Expression
+    entry: str
+
+
+def finite_number(value: object, what: str) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ModelError(f"{what} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ModelError(f"{what} must be finite, not {value}.")
+    return float(value)
+
+
+def checked_value(value: object, parameter: Symbol, where: str) -> Value:
+    """A number or a series as a `Value`, if it lies in the parameter's range."""
+    what = f"{where}: parameter {parameter.name!r}"
+    checked: Value
+    if isinstance(value, list | tuple | range | pd.Series) or np.ndim(value) > 0:
+        if isinstance(value, pd.Series):
+            require_consecutive(value.index, what)
+        entries: Any = value
+        checked = tuple(finite_number(v, f"{what}, period {t},") for t, v in enumerate(entries))
+        if not checked:
+            raise ModelError(f"{what} is an empty series.")
+        if len(set(checked)) == 1:
+            checked = checked[0]
+        elif parameter.name == "delta":
+            raise ModelError(f"{what} cannot vary over time. Put a varying weight in the payoff.")
+    else:
+        checked = finite_number(value, what)
+    for number in checked if isinstance(checked, tuple) else (checked,):
+        if parameter.lower is not None and number < parameter.lower:
+            raise ModelError(f"{what} is {number:g}, below its lower bound {parameter.lower:g}.")
+        if parameter.upper is not None and number > parameter.upper:
+            raise ModelError(f"{what} is {number:g}, above its upper bound {parameter.upper:g}.")
+    return checked
+
+
+def require_consecutive(index: pd.Index, what: str) -> None:
+    """Refuse a numeric index that skips, repeats or reverses a period."""
+    if not pd.api.types.is_numeric_dtype(index):
+        return
+    for before, after in zip(index[:-1], index[1:]):
+        if after - before != 1:
+            raise ModelError(
+                f"{what} goes from {before:g} to {after:g}. Give one value for every period, "
+                "in order: gaps are never filled in."
+            )

@@ -1,0 +1,1 @@
+"""Reading and writing the files and the typed numbers of users."""

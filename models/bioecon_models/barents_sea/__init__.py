@@ -1,0 +1,1 @@
+"""Capelin, cod and sea mammals after Flaaten (1990); the calibration is illustrative."""

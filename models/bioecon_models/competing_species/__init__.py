@@ -1,0 +1,1 @@
+"""Two competing species after Flaaten (1990); the calibration is illustrative."""

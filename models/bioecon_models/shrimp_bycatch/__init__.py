@@ -1,0 +1,1 @@
+"""A finfish stock with a market, also killed as shrimp bycatch (Ward 1990)."""

@@ -1,0 +1,1 @@
+"""Atlantic yellowfin tuna in discrete time, where pulse fishing is best (Conrad 1982)."""

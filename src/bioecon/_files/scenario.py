@@ -1,0 +1,217 @@
+"""Scenario files: a model and the settings of a solve, in TOML."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._errors import ModelError, unknown_name
+from .._limits import MAX_HORIZON, require_within
+from .atomic import File
+from .decoding import decode, read_bytes, require_ascii
+from .numbers import decimal_mark, parse_number
+from .tables import read_column
+
+_VERSION = 1
+_REFERENCE_KEYS = ("file", "column", "sheet", "decimal", "encoding")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What a scenario file says. Names and ranges are for the model to check."""
+
+    model: str
+    preset: str | None = None
+    params: dict[str, float | list[float]] = field(default_factory=dict)
+    initial: dict[str, float] = field(default_factory=dict)
+    horizon: int | float | None = None
+    terminal: str | dict[str, float] | None = None
+    start: int | float | None = None
+    step: float | None = None
+    search: str | None = None
+    solver: str | None = None
+
+
+_KEYS = (*(each.name for each in fields(Scenario)), "series", "version")
+
+
+def read_scenario(
+    file: File, *, decimal: str | None = None, encoding: str | None = None
+) -> Scenario:
+    """The scenario in `file`, with the series that it refers to read and aligned."""
+    text, guessed = decode(read_bytes(file), encoding, file)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ModelError(_explain(error, text, file)) from error
+    if guessed:
+        for word in re.findall(r"'([^']*)'", repr(document)):
+            require_ascii(word, str(file))
+    return _Reader(file, decimal_mark(decimal), encoding).scenario(document)
+
+
+def _explain(error: Exception, text: str, file: File) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1]
+    return (
+        f"{file} is not valid TOML: {error}, in {''.join(line).strip()[:80]!r}. Give each key "
+        'once, and put text and numbers such as "5%" or "0,05" in straight quotes.'
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    file: File
+    decimal: str | None
+    encoding: str | None
+
+    def scenario(self, document: dict[str, Any]) -> Scenario:
+        self.check_version(document.get("version", _VERSION))
+        for key in document:
+            if key not in _KEYS:
+                raise unknown_name("key", key, _KEYS, str(self.file))
+        if "model" not in document:
+            raise ModelError(
+                f'{self.file}: there is no model. Add model = "blue-whale", or a Python file, '
+                "above the first [table]."
+            )
+        readers = {
+            **dict.fromkeys(("preset", "search"), self.text),
+            **dict.fromkeys(("model", "solver"), self.name_or_path),
+            "initial": self.numbers,
+            "terminal": self.terminal,
+            "horizon": self.horizon,
+            "step": self.positive,
+            "start": self.time,
+        }
+        settings: dict[str, Any] = {
+            key: read(document[key], key) for key, read in readers.items() if key in document
+        }
+        params = {
+            name: self.values(value, f"params.{name}")
+            for name, value in self.table(document.get("params", {}), "params").items()
+        }
+        from_files = {}
+        for name, value in self.table(document.get("series", {}), "series").items():
+            if name in params:
+                raise ModelError(f"{self.file}: {name!r} is in both [params] and [series].")
+            if isinstance(value, list):
+                params[name] = self.values(value, f"series.{name}")
+            else:
+                from_files[name] = self.series(value, name)
+        if from_files and "start" not in settings:
+            settings["start"] = self.common_start(from_files)
+        for name, series in from_files.items():
+            params[name] = self.aligned(series, name, settings["start"])
+        return Scenario(params=params, **settings)
+
+    def check_version(self, version: object) -> None:
+        number = self.number(version, "version")
+        if number > _VERSION:
+            raise ModelError(
+                f"{self.file} is a scenario of version {version}, and this bioecon reads version "
+                f"{_VERSION}. Upgrade bioecon."
+            )
+        if number != _VERSION:
+            raise self.wrong("version", str(_VERSION), version)
+
+    def wrong(self, key: str, expected: str, value: object) -> ModelError:
+        misplaced = key.partition(".")[2] in _KEYS
+        hint = " Settings go above the first [table]." if misplaced else ""
+        return ModelError(f"{self.file}: {key} must be {expected}, not {value!r}.{hint}")
+
+    def table(self, value: object, key: str) -> dict[str, Any]:
+        if not isinstance(value, dict):
+            raise self.wrong(key, "a table of NAME = VALUE", value)
+        # TOML puts a setting that is typed at the end of the file into the last table.
+        for name in ("terminal", "search", "solver", "preset", "model"):
+            if isinstance(value.get(name), str):
+                raise ModelError(
+                    f"{self.file}: {name} is inside [{key}]. Move it above the first [table]."
+                )
+        return value
+
+    def text(self, value: object, key: str) -> str:
+        if not isinstance(value, str) or not value.strip() or "\0" in value:
+            raise self.wrong(key, "text in quotes", value)
+        return value.strip()
+
+    def path(self, value: object, key: str) -> Path:
+        name = os.path.expanduser(self.text(value, key).replace("\\", "/"))
+        return Path(self.file).expanduser().absolute().parent / name
+
+    def name_or_path(self, value: object, key: str) -> str:
+        name = self.text(value, key)
+        return str(self.path(name, key)) if re.search(r"(?i)[/\\]|\.py$", name) else name
+
+    def number(self, value: object, key: str) -> float:
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise self.wrong(key, "a number", value)
+        # TOML's own numbers always have a decimal point.
+        decimal = self.decimal if isinstance(value, str) else "."
+        return parse_number(str(value), f"{self.file}: {key}", decimal=decimal)
+
+    def numbers(self, value: object, key: str) -> dict[str, float]:
+        return {n: self.number(v, f"{key}.{n}") for n, v in self.table(value, key).items()}
+
+    def values(self, value: object, key: str) -> float | list[float]:
+        if not isinstance(value, list):
+            return self.number(value, key)
+        if not value:
+            raise self.wrong(key, "a list of at least one number", value)
+        return [self.number(each, f"{key}, entry {i}") for i, each in enumerate(value, 1)]
+
+    def time(self, value: object, key: str) -> int | float:
+        number = self.number(value, key)
+        return int(number) if number.is_integer() else number
+
+    def positive(self, value: object, key: str) -> float:
+        if (number := self.number(value, key)) <= 0:
+            raise self.wrong(key, "positive", value)
+        return number
+
+    def horizon(self, value: object, key: str) -> int | float:
+        require_within(f"{self.file}: the horizon", self.positive(value, key), MAX_HORIZON)
+        return self.time(value, key)
+
+    def terminal(self, value: object, key: str) -> str | dict[str, float]:
+        if value and isinstance(value, dict):
+            return self.numbers(value, key)
+        if value not in ("infinite", "free"):
+            raise self.wrong(key, '"infinite", "free" or end states such as { X = 0 }', value)
+        return str(value)
+
+    def series(self, value: object, name: str) -> pd.Series:
+        key = f"series.{name}"
+        reference = {"file": value} if isinstance(value, str) else value
+        if not isinstance(reference, dict) or "file" not in reference:
+            raise self.wrong(key, 'a list, "FILE" or { file = "FILE", column = "NAME" }', value)
+        options: dict[str, Any] = {"decimal": self.decimal, "encoding": self.encoding}
+        for option, given in reference.items():
+            if option not in _REFERENCE_KEYS:
+                raise unknown_name("key", option, _REFERENCE_KEYS, f"{self.file}: {key}")
+            options[option] = self.text(given, f"{key}.{option}")
+        file, column = self.path(options.pop("file"), key), options.pop("column", name)
+        try:
+            return read_column(file, column, **options)
+        except ModelError as error:
+            raise ModelError(f"{self.file}: {key}: {error}") from error
+
+    def common_start(self, series: dict[str, pd.Series]) -> int:
+        starts = {name: int(each.index[0]) for name, each in series.items()}
+        if len(set(starts.values())) > 1:
+            listed = ", ".join(f"{name} in {start}" for name, start in starts.items())
+            raise ModelError(f"{self.file}: the series begin apart: {listed}. Set start.")
+        return min(starts.values())
+
+    def aligned(self, series: pd.Series, name: str, start: float) -> list[float]:
+        if start not in series.index:
+            raise ModelError(
+                f"{self.file}: series.{name} runs from {series.index[0]} to {series.index[-1]}, "
+                f"so it has no value for start = {start}. Change start, or extend the series."
+            )
+        return series.loc[start:].tolist()

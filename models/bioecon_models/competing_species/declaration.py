@@ -31,4 +31,9 @@ def declare() -> be.Model:
     W1, W2 = declare_stocks(model, _SPECIES)
     growth = (r1 * W1 * (1 - W1 / K1) - a1 * W1 * W2, r2 * W2 * (1 - W2 / K2) - a2 * W1 * W2)
     declare_fisheries(model, _SPECIES, growth)
+
+    # Species 2 is fished at a loss, to make room for its valuable competitor.
+    model.preset("competitor-at-a-loss", {"p1": 3, "c1": 6, "p2": 0.4, "c2": 0.6})
+    # Without costs or discounting, the optimum is on the maximum sustainable yield frontier.
+    model.preset("yield-frontier", {"c1": 0, "c2": 0, "delta": 0})
     return model

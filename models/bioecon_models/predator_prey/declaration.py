@@ -32,4 +32,12 @@ def declare() -> be.Model:
     W1, W2 = declare_stocks(model, _SPECIES)
     growth = (r1 * W1 * (1 - W1 / K) - a12 * W1 * W2, r2 * W2 * (1 - W2 / (alpha * W1)))
     declare_fisheries(model, _SPECIES, growth)
+
+    # The predator is held below its open-access stock, at a loss, to spare a valuable prey.
+    model.preset("trash-predator", {"p1": 0.9, "p2": 0.5, "c2": 0.5})
+    # The prey is left to feed the predator, until the discount rate alone is raised.
+    model.preset("prey-unfished", {"p1": 0.58, "delta": 0.05})
+    model.preset("prey-fished", {"p1": 0.58, "delta": 0.15})
+    # Without costs or discounting, the optimum is on the maximum sustainable yield frontier.
+    model.preset("yield-frontier", {"c1": 0, "c2": 0, "delta": 0})
     return model

@@ -4,32 +4,57 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._errors import InfeasibleError, ModelError, SolveError, UnboundedError
-    from ._functions import cos, exp, log, sin, sqrt
-    from ._load import load
-    from ._model import Model
+    from ._errors import (
+        InfeasibleError as InfeasibleError,
+        ModelError as ModelError,
+        SolveError as SolveError,
+        UnboundedError as UnboundedError,
+    )
+    from ._files.export import write_table as write_table
+    from ._files.tables import read_series as read_series, read_table as read_table
+    from ._functions import cos as cos, exp as exp, log as log, sin as sin, sqrt as sqrt
+    from ._load import load as load
+    from ._model import Model as Model
+    from ._results.certificate import Certificate as Certificate
+    from ._results.path import Path as Path
+    from ._results.saved import read_path as read_path
+    from ._simulate import simulate as simulate
+    from ._solve import Problem as Problem, build as build, solve as solve
+    from ._steady.equilibria import (
+        Equilibrium as Equilibrium,
+        open_access as open_access,
+        unharvested as unharvested,
+    )
+    from ._steady.states import SteadyState as SteadyState, steady_states as steady_states
+    from ._steady.yields import msy as msy, yield_frontier as yield_frontier
+    from ._studies.design import sample as sample
+    from ._studies.policy import policy as policy
+    from ._studies.regimes import regime_changes as regime_changes, regime_map as regime_map
+    from ._studies.sweep import sweep as sweep
 
 # Names load on first use, so that the command line starts without Pyomo and pandas.
 _HOMES = {
     "_errors": "InfeasibleError ModelError SolveError UnboundedError",
+    "_files.export": "write_table",
+    "_files.tables": "read_series read_table",
     "_functions": "cos exp log sin sqrt",
     "_load": "load",
     "_model": "Model",
+    "_results.certificate": "Certificate",
+    "_results.path": "Path",
+    "_results.saved": "read_path",
+    "_simulate": "simulate",
+    "_solve": "Problem build solve",
+    "_steady.equilibria": "Equilibrium open_access unharvested",
+    "_steady.states": "SteadyState steady_states",
+    "_steady.yields": "msy yield_frontier",
+    "_studies.design": "sample",
+    "_studies.policy": "policy",
+    "_studies.regimes": "regime_changes regime_map",
+    "_studies.sweep": "sweep",
 }
 
-__all__ = [
-    "InfeasibleError",
-    "Model",
-    "ModelError",
-    "SolveError",
-    "UnboundedError",
-    "cos",
-    "exp",
-    "load",
-    "log",
-    "sin",
-    "sqrt",
-]
+__all__ = sorted(name for names in _HOMES.values() for name in names.split())
 
 
 def __getattr__(name: str) -> Any:

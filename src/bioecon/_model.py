@@ -38,16 +38,24 @@ class Model:
         ``"discrete"`` or ``"continuous"``.
     discount_rate
         The default of the parameter ``delta``.
+    period
+        What one unit of time is called, in summaries and on axes.
     doc
         A description, shown with the model and its results.
     """
 
     def __init__(
-        self, name: str, *, time: str = "discrete", discount_rate: float, doc: str = ""
+        self,
+        name: str,
+        *,
+        time: str = "discrete",
+        discount_rate: float,
+        period: str = "year",
+        doc: str = "",
     ) -> None:
         if time not in ("discrete", "continuous"):
             raise unknown_name("kind of time", time, ("discrete", "continuous"), name)
-        self.name, self.time, self.doc = str(name), time, doc
+        self.name, self.time, self.period, self.doc = str(name), time, period, doc
         self._block = ConcreteModel(name=self.name)
         self._parameters: dict[str, Symbol] = {}
         self._states: dict[str, Symbol] = {}

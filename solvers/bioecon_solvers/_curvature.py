@@ -1,0 +1,88 @@
+"""The second-order condition, by one banded Cholesky factorisation.
+
+The Hessian H of the Lagrangian has no positive curvature along the binding constraints, whose
+Jacobian is A, if and only if -H + rho A'A + eps I is positive definite for every eps > 0 and a large
+enough rho (Finsler's lemma). Variables are scaled by the root of their weight, which keeps H
+symmetric and makes every weight count alike.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf
+
+from ._kernel import Array, Indices, Mask
+from ._linear import ranks
+
+if TYPE_CHECKING:
+    from ._conditions import Unknowns
+
+# Rounding adds about 1e-16 rho, and a finite rho leaves about 1 / rho: eps lies above both.
+_RHO, _EPS = 1e7, 1e-6
+
+
+class Curvature:
+    def __init__(
+        self, rows: Indices, columns: Indices, unknowns: "Unknowns", factor: Callable[[], Array]
+    ) -> None:
+        self._unknowns, self._entry_factor = unknowns, factor
+        dual = unknowns.is_multiplier
+        self._size = int((~dual).sum())
+        rank = np.full(len(dual), -1)
+        rank[~dual] = ranks(unknowns.position[~dual])
+
+        hessian = np.flatnonzero(~dual[columns] & (rank[rows] >= rank[columns]))
+        jacobian = np.flatnonzero(dual[rows] & ~dual[columns])
+        jacobian = jacobian[np.lexsort((rank[columns[jacobian]], rows[jacobian]))]
+        self._hessian = hessian, rows[hessian], columns[hessian]
+        self._jacobian = jacobian, rows[jacobian], columns[jacobian]
+
+        # Entries of one row of A that lie `gap` apart give one term of A'A.
+        row, place = rows[jacobian], rank[columns[jacobian]]
+        longest = int(np.bincount(row).max()) if len(row) else 1
+        firsts = [np.flatnonzero(row[gap:] == row[: len(row) - gap]) for gap in range(longest)]
+        first = np.concatenate(firsts)
+        second = np.concatenate([each + gap for gap, each in enumerate(firsts)])
+        self._pairs = first.astype(np.int32), second.astype(np.int32)
+        low = np.append(rank[columns[hessian]], place[first])
+        offsets = np.append(rank[rows[hessian]], place[second]) - low
+        self._height = int(offsets.max(initial=0)) + 1
+        self._cells = low * self._height + offsets
+        self.reweigh()
+
+    def reweigh(self) -> None:
+        unknowns, factor = self._unknowns, self._entry_factor()
+        self._factors = [
+            factor[entries] * np.exp((unknowns.log_weight[rows] - unknowns.log_weight[columns]) / 2)
+            for entries, rows, columns in (self._hessian, self._jacobian)
+        ]
+        unit = unknowns.residual_scale * unknowns.scale
+        self._factors[0] *= unit[self._hessian[1]] / unit[~unknowns.is_multiplier].max()
+
+    def holds(self, z: Array, entries: Array, held: Mask) -> bool:
+        """Whether no direction raises the objective, with the unknowns `held` kept still.
+
+        A multiplier that is held stands for a constraint that does not bind.
+        """
+        # Relative changes keep a small, fast-growing variable from looking unconstrained.
+        size = np.where(held, 0, np.maximum(np.abs(z) / self._unknowns.scale, 1e-3))
+        at, rows, columns = self._hessian
+        hessian = _product(entries[at], self._factors[0] * size[rows] * size[columns])
+        at, rows, columns = self._jacobian
+        jacobian = _product(entries[at], self._factors[1] * size[columns] * ~held[rows])
+        jacobian /= np.sqrt(np.bincount(rows, jacobian**2) + 1e-300)[rows]
+        penalty = jacobian[self._pairs[0]] * jacobian[self._pairs[1]]
+        for level in sorted({1.0, float(np.abs(hessian).max(initial=1.0))}):
+            terms = np.concatenate((hessian / -level, _RHO * penalty))
+            band = np.bincount(self._cells, terms, self._height * self._size)
+            band[:: self._height] += _EPS
+            if not dpbtrf(band.reshape(self._size, -1).T, lower=True, overwrite_ab=True)[1]:
+                return True
+        return False
+
+
+def _product(entries: Array, factor: Array) -> Array:
+    """The product, in which a held unknown cancels even an infinite derivative."""
+    entries[factor == 0] = 0
+    return entries * factor

@@ -1,0 +1,63 @@
+"""Exact derivatives of a solution, by the implicit function theorem."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bioecon_solvers import Array, Conditions, Mask, differentiate
+
+from .._problem.equations import stacked
+from .._problem.setting import PROBE, Setting
+from .solution import Solution, present_value
+from .stage import discounting, stage, stage_data
+from .switches import SwitchConditions
+from .table import degenerate_periods, table_at
+
+
+@np.errstate(all="ignore")
+def derivatives(solution: Solution, probed: Sequence[Setting]) -> tuple[Array, Array]:
+    """Of the table and of the value, for each probed setting (the last axis)."""
+    system, z, times = solution.restore(), solution.z, solution.mesh.times
+    switches = SwitchConditions(solution) if len(solution.mesh.switches) else None
+    moves = switches.probes(len(times)) if switches else np.empty((0, len(times)))
+    settings = [*probed, *[solution.setting] * len(moves)]
+    shifts = np.vstack((np.zeros((len(probed), len(times))), moves))
+    directions = [system.direction(s, times + 1j * PROBE * t) for s, t in zip(settings, shifts)]
+    steps, changes = differentiate(system.conditions, z, directions)
+    residual = system.conditions.residual
+    if switches:
+        # The switches move with the parameters, so that their own conditions go on holding.
+        slopes = switches.slopes(steps, shifts, settings)
+        follow = -np.linalg.lstsq(slopes[:, len(probed) :], slopes[:, : len(probed)])[0]
+        total = np.vstack((np.eye(len(probed)), follow))
+        steps, changes, shifts = steps @ total, changes @ total, total.T @ shifts
+    tables, values = [], []
+    for setting, step, change, shift in zip(probed, steps.T, changes.T, shifts):
+        near, later = z + 1j * PROBE * step, times + 1j * PROBE * shift
+        tables.append(table_at(solution, near, residual + 1j * PROBE * change, setting, later).imag)
+        values.append(_value_at(solution, near, setting, later).imag)
+    by_row = np.stack(tables, axis=-1) / PROBE
+    by_row[-len(system.states) :, degenerate_periods(solution)[: solution.rows + 1]] = np.nan
+    return by_row + 0.0, np.array(values) / PROBE * solution.setting.equations.sense + 0.0
+
+
+def _value_at(solution: Solution, z: Any, setting: Setting, times: Any) -> Any:
+    system, equations = solution.system, setting.equations
+    factors, weights = discounting(setting, np.diff(times))
+    x, u, inner = (
+        system.periods(z)[part] for part in (system.layout.x, system.layout.u, system.layout.inner)
+    )
+    payoffs = stacked(
+        stage(equations, x, u, inner, stage_data(setting, times, weights), "numpy")[:1],
+        len(factors),
+    )
+    salvage = equations.salvage(z[system.states[:, -1]], (), setting.p(times[-1]), times[-1])
+    return present_value(system, z, np.append(payoffs, salvage), factors)
+
+
+def on_the_edge(conditions: Conditions) -> Mask:
+    """The unknowns whose bound is about to bind or to release, at the point last evaluated."""
+    z, unknowns = conditions.point, conditions.unknowns
+    gap = np.minimum(z - unknowns.lower, unknowns.upper - z) / unknowns.scale
+    return (gap < 1e-8) & (np.abs(conditions.residual) < 1e-8) & (unknowns.lower < unknowns.upper)

@@ -1,0 +1,155 @@
+"""Why a problem has no optimum: where it first becomes infeasible, or what grows without limit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bioecon_solvers import Array, Indices, Ipopt, Mask, Nlp
+
+from .._errors import InfeasibleError, UnboundedError
+from .._problem.course import Course
+from .._problem.equations import stacked
+from .._problem.setting import Setting
+from .._problem.survey import Scales, Survey
+from .mesh import first_mesh
+from .system import System
+from .transcription import transcribe
+from .windows import window_span
+
+_MOST_PERIODS = 3000
+
+
+@np.errstate(all="ignore")
+def refuse_unbounded(setting: Setting, scales: Scales, course: Course) -> None:
+    """Raise if the payoff on `course` outgrows the discounting, or a variable has run away."""
+    equations, t = setting.equations, course.times[:-1]
+    payoff = stacked(equations.flow(course.x[:, :-1], course.u, setting.p(t), t), len(t))[-1]
+    discounted = np.abs(payoff) * setting.weight(t)
+    if setting.infinite and t[-1] > window_span(setting) / 2:
+        early, late = (np.mean(part) for part in np.array_split(discounted, 4)[1:3])
+        if late > 0.999 * early and late > 1e-3 * scales.payoff:
+            raise UnboundedError(
+                f"{setting.name}: the problem is unbounded: the payoff grows as fast as the "
+                "discount factor falls. Raise delta, limit the growth, or use terminal='free'."
+            )
+    values = np.vstack((course.x[:, :-1], course.u))
+    sizes = np.nan_to_num(np.abs(values)) / scales.variables[:, None]
+    runaway = np.argwhere((sizes * setting.weight(t - t[0]) > 1e7).T)
+    if len(runaway):
+        period, variable = runaway[0]
+        name = [*equations.states, *equations.controls][variable]
+        raise UnboundedError(
+            f"{setting.name}: the problem is unbounded: the value keeps improving as {name} goes "
+            f"to {'-' * int(values[variable, period] < 0)}infinity in period "
+            f"{setting.label(t[period])}. Bound the states and controls, or add a constraint."
+        )
+
+
+def find_feasible(setting: Setting, survey: Survey, ipopt: Ipopt) -> Course:
+    """Some feasible course; or an InfeasibleError that says where none is left."""
+    mesh = first_mesh(setting, survey.scales, survey.starts[0])
+    times = mesh.base
+    if setting.infinite:
+        span = min(3 * window_span(setting), _MOST_PERIODS * survey.scales.duration)
+        times = mesh.lengthened(setting, survey.scales, times[-1] + span).base
+        setting = replace(setting, terminal="free")
+    system = System(setting, times, survey.scales, 1)
+    starts = [
+        start.at(times) for start in (survey.starts[0], survey.starts[len(survey.starts) // 2])
+    ]
+    nlp, places = transcribe(system, starts[0]).nlp()
+    z = Feasibility(system, nlp, places, ipopt).search([system.pack(each) for each in starts])
+    return system.unpack(z)
+
+
+class Feasibility:
+    """Asks IPOPT whether the first so many periods of an NLP can be lived through."""
+
+    def __init__(self, system: System, nlp: Nlp, places: Indices, ipopt: Ipopt) -> None:
+        self._system, self._nlp, self._ipopt = system, nlp, ipopt
+        count, conditions = len(nlp.variables), nlp.conditions
+        self._places = places[:count]
+        # A state belongs to the period that leads to it, and a row to its latest variable.
+        position = system.conditions.unknowns.position[self._places] - system.offset
+        self._period = (position - len(system.states)) // system.layout.width
+        self._row_period = np.zeros(len(nlp.rows))
+        of_rows = conditions.rows >= count
+        rows, columns = conditions.rows[of_rows] - count, conditions.columns[of_rows]
+        np.maximum.at(self._row_period, rows, self._period[columns])
+        within = (places[count:] - system.offset) % system.layout.width
+        limits = system.layout.limits
+        is_limit = (within >= limits.start) & (within < limits.stop)
+        self._is_constraint = is_limit | (places[count:] < system.offset)
+        self._row_slot = np.where(places[count:] < system.offset, -1, within - limits.start)
+
+    def search(self, starts: Sequence[Array]) -> Array:
+        """Feasible unknowns for the system."""
+        self._starts = [start[self._places] for start in starts]
+        last = int(self._period.max())
+        good, bad = -1, None
+        while good < last and (bad is None or bad - good > 1):
+            trial = min(2 * good + 4, last) if bad is None else (good + bad) // 2
+            if (found := self._point(trial)) is None:
+                bad = trial
+            else:
+                good = trial
+                self._starts = [found, *self._starts[-len(starts) :]]
+        if bad is not None:
+            raise InfeasibleError(self._explain(bad))
+        z = np.zeros(self._system.size)
+        z[self._places] = self._starts[0]
+        return z
+
+    def _point(
+        self, period: int, row: Mask | None = None, variable: int | None = None
+    ) -> Array | None:
+        """A point that is feasible through `period`, perhaps with a row or a variable let go."""
+        nlp, later = self._nlp, self._period > period
+        rows = self._row_period <= period
+        for start in self._starts:
+            start = np.clip(np.where(later, self._starts[-1], start), nlp.lower, nlp.upper)
+            lower, upper = np.where(later, start, nlp.lower), np.where(later, start, nlp.upper)
+            if variable is not None:
+                lower[variable], upper[variable] = -np.inf, np.inf
+            kept = rows if row is None else rows & ~row
+            outcome = self._ipopt.find_feasible(nlp, start, lower, upper, kept)
+            if outcome.status == "solved":
+                return outcome.variables
+        return None
+
+    def _explain(self, period: int) -> str:
+        system, nlp = self._system, self._nlp
+        setting, equations = system.setting, system.setting.equations
+        names = np.array([row.constraint.parent_component().local_name for row in nlp.rows], object)
+        for slot, limit in enumerate(equations.limits):
+            names[self._row_slot == slot] = limit.name
+        current = self._is_constraint & (self._row_period == period)
+        candidates = list(dict.fromkeys(names[current]))
+        culprits = [
+            c for c in candidates if self._point(period, current & (names == c)) is not None
+        ]
+        bounds, when = [], period
+        for i in np.flatnonzero(
+            (self._period == period) & np.isfinite([nlp.lower, nlp.upper]).any(0)
+        ):
+            if (point := self._point(period, variable=i)) is not None:
+                name = nlp.variables[i].parent_component().local_name
+                low, high = nlp.lower[i], nlp.upper[i]
+                sign, bound = (
+                    ("=", low) if low == high else (">=", low) if point[i] < low else ("<=", high)
+                )
+                bounds.insert(0 if sign == "=" else len(bounds), f"{name} {sign} {bound:g}")
+        on_states = {limit.name for limit in equations.limits if limit.control is None}
+        # A limit on the states alone is about the period's close.
+        closing = [b for b in bounds if b.split()[0] in equations.states]
+        if on_states.issuperset(culprits) and (culprits or closing):
+            when += 1
+        failing = [repr(name) for name in culprits or ([] if bounds else candidates)] + bounds
+        failing = failing or ["the bounds"]
+        others = f", where it conflicts with {' and '.join(failing[1:])}" if failing[1:] else ""
+        return (
+            f"{setting.name}: the problem is infeasible: no path meets {failing[0]}; it first "
+            f"fails in period {setting.label(system.times[when])}{others}. Relax it, or change "
+            "the initial state or the horizon."
+        )

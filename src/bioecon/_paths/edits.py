@@ -1,0 +1,217 @@
+"""Solving a Pyomo model that the user has added to."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, Param, SOSConstraint, value
+from pyomo.core.expr.visitor import identify_variables
+
+from bioecon_solvers import Array, Ipopt, bounds_of, evaluate_rows, read_blocks, rows_of
+
+from .._errors import ModelError, SolveError
+from .._problem.course import Course
+from .._problem.survey import Survey
+from .diagnosis import Feasibility, refuse_unbounded
+from .local import LocalSolver, sharpen
+from .mesh import Mesh
+from .search import Found, Search
+from .solution import Solution
+from .starts import pulses
+from .system import Edits, System
+from .transcription import Transcription, current_values
+from .windows import STAY_NEAR, StalledError, require_solved, window_span
+
+
+class Editable:
+    """A transcription, and what it was like before the user had it."""
+
+    def __init__(self, transcription: Transcription, survey: Survey, mesh: Mesh) -> None:
+        self.transcription, self.survey, self.mesh = transcription, survey, mesh
+        pyomo = transcription.pyomo
+        self._written = [(each, each.expr) for each in transcription.constraints.values()]
+        self._objective = [(o, o.expr, o.sense) for o in pyomo.component_data_objects(Objective)]
+        self._parameters = [(each, each.value) for each in pyomo.component_data_objects(Param)]
+
+    def edits(self) -> tuple[Edits, list[tuple[int, Any]]] | None:
+        """What has changed, with the place of each added variable and row; None if nothing has."""
+        self._refuse_rewrites()
+        transcription = self.transcription
+        system, unknowns = transcription.system, transcription.system.conditions.unknowns
+        written = {id(each) for each, _ in self._written}
+        constraints = transcription.pyomo.component_data_objects(Constraint, active=True)
+        rows = [row for each in constraints if id(each) not in written for row in rows_of(each)]
+        places = {id(variable): place for place, variable in transcription.variables.items()}
+        used = [list(identify_variables(row.expression)) for row in rows]
+        variables = list({id(v): v for each in used for v in each if id(v) not in places}.values())
+        offset = len(variables) + len(rows)
+
+        bounds = {i: bounds_of(variable) for i, variable in enumerate(variables)}
+        for i, row in enumerate(rows, len(variables)):
+            bounds[i] = (-np.inf if row.is_equality else 0, np.inf)
+        for place, variable in transcription.variables.items():
+            if bounds_of(variable) != (unknowns.lower[place], unknowns.upper[place]):
+                bounds[place + offset] = bounds_of(variable)
+        for place, constraint in transcription.constraints.items():
+            if not constraint.active:
+                bounds[place + offset] = (0, 0)
+        if not bounds:
+            return None
+
+        # A row weighs as much as its earliest variable, and a new variable as its earliest row.
+        width = system.layout.width
+        row_times = [
+            min((system.times[places[id(v)] // width] for v in each if id(v) in places), default=0)
+            for each in used
+        ]
+        first: dict[int, float] = {}
+        for time, each in zip(row_times, used):
+            first.update({id(v): min(first.get(id(v), time), time) for v in each})
+        index = {key: place + offset for key, place in places.items()}
+        index.update({id(variable): i for i, variable in enumerate(variables)})
+        edits = Edits(
+            blocks=read_blocks(
+                [(r.expression, i) for i, r in enumerate(rows, len(variables))], index
+            ),
+            times=np.array([first[id(v)] for v in variables] + row_times, float),
+            is_multiplier=np.arange(offset) >= len(variables),
+            names=[""] * len(variables) + [row.constraint.parent_component().name for row in rows],
+            changed=np.array(list(bounds)),
+            lower=np.array([low for low, _ in bounds.values()], float),
+            upper=np.array([high for _, high in bounds.values()], float),
+            end=system.times[-1],
+        )
+        if (edits.lower > edits.upper).any():
+            raise ModelError(f"{system.setting.name}: a variable's bounds in .pyomo cross.")
+        edits.scale = self._scales(edits)
+        return edits, list(enumerate([*variables, *rows]))
+
+    def _refuse_rewrites(self) -> None:
+        system, pyomo = self.transcription.system, self.transcription.pyomo
+        layout, problem = system.layout, None
+        objectives = list(pyomo.component_data_objects(Objective, active=True))
+        objective, expression, sense = self._objective[0]
+        if (
+            len(objectives) != 1
+            or objectives[0] is not objective
+            or objective.expr is not expression
+            or objective.sense != sense
+        ):
+            problem = "its objective has changed. Change the model's payoff"
+        elif any(value(each) != was for each, was in self._parameters):
+            problem = "a parameter has changed. Pass params= to build()"
+        elif any(True for _ in pyomo.component_objects(SOSConstraint, active=True)):
+            problem = "it has a special ordered set. Use smooth constraints"
+        for place, (each, was) in zip(self.transcription.constraints, self._written):
+            is_limit = layout.limits.start <= place % layout.width < layout.limits.stop
+            if each.model() is not pyomo or each.expr is not was or not (each.active or is_limit):
+                problem = f"{each.name} has changed. Change the model's declaration"
+        if problem:
+            raise ModelError(
+                f"{system.setting.name}: .pyomo may gain constraints, variables and bounds, "
+                f"but {problem} instead."
+            )
+
+    @np.errstate(all="ignore")
+    def _scales(self, edits: Edits) -> Array:
+        """A row's size comes from its slopes, and a new variable's from the rows that it is in."""
+        system, offset = self.transcription.system, len(edits.times)
+        scale = np.append(np.zeros(offset), system.conditions.unknowns.scale)
+        point = np.append(np.ones(offset), system.pack(self.survey.starts[0].at(system.times)))
+        sizes = np.zeros(offset)
+        for _ in range(3):
+            for block in edits.blocks:
+                kernel, rows = block.kernel, block.inputs[:, -1]
+                of_row = kernel.rows == kernel.width - 1
+                entries = evaluate_rows(kernel.function, point[block.inputs], block.data)[2]
+                slopes = np.nan_to_num(np.abs(entries[:, of_row]), nan=0, posinf=0)
+                places = block.inputs[:, kernel.columns[of_row]]
+                sizes[rows] = (slopes * scale[places]).sum(axis=1)
+                unscaled = (scale[places] == 0) & (slopes > 0)
+                scale[places[unscaled]] = (sizes[rows, None] / slopes)[unscaled]
+        sizes, scale = np.where(sizes > 0, sizes, 1), np.where(scale > 0, scale, 1)[:offset]
+        return np.where(
+            edits.is_multiplier, system.scales.payoff * system.scales.duration / sizes, scale
+        )
+
+
+def solve_edited(
+    editable: Editable, edits: Edits, added: list[tuple[int, Any]], ipopt: Ipopt, search: str
+) -> Found:
+    transcription, survey = editable.transcription, editable.survey
+    setting, times = transcription.system.setting, transcription.system.times
+    if setting.force * times[-1] > 600:
+        raise ModelError(
+            f"{setting.name}: the discount factor underflows within this horizon, so an edited "
+            ".pyomo cannot be solved. Shorten the horizon, or declare the constraint in the model."
+        )
+    system = System(setting, times, survey.scales, 1, edits)
+    nlp, places = transcription.nlp(system, added)
+    variables = places[: len(nlp.variables)]
+    as_left = np.zeros(system.size)
+    as_left[variables] = [variable.value or 0 for variable in nlp.variables]
+
+    def from_course(course: Course, lag: int = 1) -> Array:
+        z = system.pack(course.at(times, lag))
+        z[: system.offset] = as_left[: system.offset]
+        return z
+
+    starts: list[tuple[Array, dict]] = [(as_left, {})]
+    with suppress(SolveError):
+        plain = Search(replace(setting, step=None), ipopt, survey).run(search)
+        starts.insert(0, (from_course(plain.solution.course, plain.solution.system.lag), STAY_NEAR))
+        if plain.contested or search == "global":
+            starts += [(from_course(each), STAY_NEAR) for each in pulses(setting, survey.scales, 4)]
+    solutions, failures = [], []
+
+    def attempt(start: Array, hints: dict) -> None:
+        outcome = ipopt.solve(nlp, start[variables], hints)
+        z = current_values(system, places, outcome)
+        try:
+            require_solved(outcome, system.unpack(z))
+            solutions.append(
+                LocalSolver(setting, survey, ipopt).checked(_sharpened(system, editable.mesh, z))
+            )
+        except StalledError as failure:
+            failures.append(failure)
+
+    for start, hints in starts:
+        attempt(start, hints)
+    if not solutions:
+        feasible = Feasibility(system, nlp, places, ipopt).search(
+            [start for start, _ in starts[:2]]
+        )
+        attempt(feasible, {"mu_strategy": "adaptive"})
+    if not solutions:
+        if failures[-1].course:
+            refuse_unbounded(setting, survey.scales, failures[-1].course)
+        raise SolveError(
+            f"{setting.name}: no optimum of the edited model was found. {failures[0]}."
+        )
+    account = f"a local optimum of the edited model, the best from {len(starts)} starts"
+    return Found(max(solutions, key=lambda each: each.value), "local", account)
+
+
+def _sharpened(system: System, mesh: Mesh, z: Array) -> Solution:
+    """Newton's method from all of IPOPT's answer, or else from its early periods alone."""
+    setting, course, edits = system.setting, system.unpack(z), system.edits
+    trusted = int(course.times.searchsorted(0.7 * window_span(setting)))
+    whole = (
+        len(course)
+        - setting.infinite * (len(course) - int(course.times.searchsorted(setting.horizon))) // 10
+    )
+    for count in dict.fromkeys((whole, min(trusted, whole))):
+        kept = course.head(count)
+        lag = kept.lag(system.scales.variables) if setting.infinite or count < whole else 1
+        longer = (
+            mesh.lengthened(setting, system.scales, 0, 2 * lag + 8) if setting.infinite else mesh
+        )
+        added = np.where(
+            edits.is_multiplier & (edits.times >= kept.times[-1]), 0, z[: system.offset]
+        )
+        if solution := sharpen(
+            setting, system.scales, longer, kept, lag, edits, added, from_ipopt=True
+        ):
+            return solution
+    raise StalledError("IPOPT's answer does not meet the first-order conditions", course=course)

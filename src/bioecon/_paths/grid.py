@@ -1,0 +1,194 @@
+"""Dynamic programming on a grid of one or two states, which sees every policy at once.
+
+It is only as fine as its grid, so it proposes starts and never gives an answer itself.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.sparse import csc_array, identity
+from scipy.sparse.linalg import spsolve
+
+from bioecon_solvers import Array, Indices
+
+from .._problem.course import Course
+from .._problem.equations import stacked
+from .._problem.moves import advance, controls_at, shortfall
+from .._problem.setting import Setting
+from .._problem.survey import Scales
+
+_MOST_PERIODS = 800
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Every action from every state; the last two axes of each array are state and action."""
+
+    u: Array
+    following: Array
+    payoff: Array
+
+
+def _actions(controls: int, count: int) -> Array:
+    """About `count` combinations of shares of the controls' ranges, corners included."""
+    each = int(count ** (1 / controls) + 0.5)
+    if each >= 3:
+        return np.array(list(product(np.linspace(0, 1, each), repeat=controls))).T
+    return np.random.default_rng(0).uniform(-0.3, 1.3, (controls, count)).clip(0, 1)
+
+
+class Grid:
+    """The value function on `points` nodes a state, with about `actions` choices at each."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, setting: Setting, scales: Scales, points: int, actions: int, covering: Array
+    ) -> None:
+        equations = setting.equations
+        self.setting, self._scales, self._actions = setting, scales, _actions(equations.m, actions)
+        self.width = (
+            min(scales.duration / 3, 0.2 / (setting.delta or 1e-9)) if equations.continuous else 1.0
+        )
+        periods = self._changing_periods()
+        self._factor = float(setting.weight(self.width))
+        self._dead = -1e3 * scales.payoff * self.width * min(1 / (1 - self._factor + 1e-9), 1e3)
+        self.low, self.high, self.is_closed = self._box(covering)
+        self.span = self.high - self.low
+        # Nodes crowd towards small stocks, and the first avoids a stock of exactly zero.
+        shares = np.r_[1e-5, np.linspace(0, 1, points)[1:] ** 1.4]
+        self.axes = self.low[:, None] + self.span[:, None] * shares
+        self.nodes = np.array([each.ravel() for each in np.meshgrid(*self.axes, indexing="ij")])
+        self._values = self._solve(periods)
+
+    def _changing_periods(self) -> int:
+        """How many periods need a value function of their own. After them one serves for all."""
+        setting = self.setting
+        if setting.infinite:
+            span = 12 / setting.force if setting.equations.uses_time else setting.last_change
+        else:
+            span = setting.horizon
+        periods = int(np.ceil(span / self.width))
+        self.reaches_end = not setting.infinite and (periods <= _MOST_PERIODS or not setting.delta)
+        if self.reaches_end:
+            self.width = span / periods
+        return periods if self.reaches_end else min(periods, _MOST_PERIODS)
+
+    def moves(self, x: Array, t: float, actions: Array) -> Moves:
+        setting, states = self.setting, x[:, :, None]
+        shape = (x.shape[1], actions.shape[1])
+        u = stacked(controls_at(setting, states, t, actions[:, None, :], self._scales.u), shape)
+        following, payoff = advance(setting, states, u, t, self.width)
+        missed = shortfall(setting, states, u, following, t, self.width, self._scales)
+        allowed = (missed < 1e-9) & np.isfinite(payoff + following.sum(axis=0))
+        return Moves(u, np.where(allowed, following, states), np.where(allowed, payoff, -np.inf))
+
+    def _box(self, covering: Array) -> tuple[Array, Array, bool]:
+        """A box around `covering`, and whether it holds every state that can be reached."""
+        n, scales = len(covering), self._scales
+        lower, upper = (bound[:n] for bound in self.setting.bounds(0.0))
+        size = np.maximum(np.abs(covering).max(axis=1), scales.x)
+        low = np.where(
+            np.isfinite(lower) & (lower > -30 * size),
+            lower,
+            np.minimum(covering.min(1), 0) - size / 4,
+        )
+        high = np.minimum(upper, np.maximum(covering.max(axis=1), low + size / 4) + size / 20)
+        first = low, np.minimum(upper, high + size)
+        shares = np.array(list(product(np.linspace(1e-3, 1, 14), repeat=n))).T
+        actions = _actions(len(scales.u), 9)
+        for _ in range(14):
+            span = high - low
+            reached = self.moves(low[:, None] + span[:, None] * shares, 0.0, actions).following
+            over, under = reached.max(axis=(1, 2)) > high, reached.min(axis=(1, 2)) < low
+            if not (over.any() or under.any()):
+                return low, high, True
+            high = np.minimum(upper, high + over * span * 0.3)
+            low = np.maximum(lower, low - under * span * 0.3)
+        return *first, False
+
+    def _corners(self, x: Array) -> list[tuple[Indices, Array]]:
+        """The nodes around each point and their weights, for linear interpolation."""
+        corners: list = [(0, 1.0)]
+        for axis, values in zip(self.axes, x):
+            place = np.interp(values, axis, np.arange(len(axis)))
+            left = np.minimum(place.astype(np.intp), len(axis) - 2)
+            sides = ((left, 1 + left - place), (left + 1, place - left))
+            corners = [(i * len(axis) + j, v * w) for i, v in corners for j, w in sides]
+        return corners
+
+    def _worth(self, payoff: Array, corners: list[tuple[Indices, Array]], values: Array) -> Array:
+        return payoff + self._factor * sum(values[i] * weight for i, weight in corners)
+
+    def _solve(self, periods: int) -> list[Array]:
+        setting, equations = self.setting, self.setting.equations
+        t = periods * self.width
+        moves = self.moves(self.nodes, t - self.width * self.reaches_end, self._actions)
+        corners = self._corners(moves.following)
+        values = [
+            self._final_values() if self.reaches_end else self._iterate_policy(moves, corners)
+        ]
+        for period in reversed(range(periods)):
+            now = period * self.width
+            if equations.uses_time or setting.p(now) != setting.p(t):
+                moves, t = self.moves(self.nodes, now, self._actions), now
+                corners = self._corners(moves.following)
+            best = self._worth(moves.payoff, corners, values[-1]).max(axis=1)
+            values.append(np.maximum(best, self._dead))
+        return values[::-1]
+
+    def _final_values(self) -> Array:
+        setting, end = self.setting, np.float64(self.setting.horizon)
+        salvage = setting.equations.salvage(self.nodes, (), setting.p(end), end)
+        values = np.nan_to_num(
+            stacked(salvage, self.nodes.shape[1])[0], nan=self._dead, neginf=self._dead
+        )
+        for name, target in {} if isinstance(setting.terminal, str) else setting.terminal.items():
+            i = setting.equations.states.index(name)
+            values -= 10 * self._scales.prices[i] * np.abs(self.nodes[i] - target)
+        return values
+
+    def _iterate_policy(self, moves: Moves, corners: list[tuple[Indices, Array]]) -> Array:
+        """Howard's policy iteration."""
+        count = self.nodes.shape[1]
+        rows, values = np.arange(count), np.zeros(count)
+        alive = np.isfinite(moves.payoff).any(axis=1)
+        for _ in range(60):
+            choice = self._worth(moves.payoff, corners, values).argmax(axis=1)
+            places = (
+                np.tile(rows, len(corners)),
+                np.concatenate([i[rows, choice] for i, _ in corners]),
+            )
+            weights = np.concatenate([w[rows, choice] * alive for _, w in corners]) * self._factor
+            payoff = np.where(alive, moves.payoff[rows, choice], self._dead)
+            matrix = identity(count, format="csc") - csc_array((weights, places), (count, count))
+            earlier, values = values, spsolve(matrix, payoff)
+            if (np.abs(values - earlier) <= 1e-7 * np.abs(values)).all():
+                break
+        self.policy = moves.following[:, rows, choice]
+        return values
+
+    @np.errstate(all="ignore")
+    def choose(
+        self, x: Array, period: int, actions: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """The best controls at each of the states `x`, where they lead, and what they are worth."""
+        moves = self.moves(x, period * self.width, self._actions if actions is None else actions)
+        values = self._values[min(period + 1, len(self._values) - 1)]
+        worth = self._worth(moves.payoff, self._corners(moves.following), values)
+        best = np.s_[..., np.arange(x.shape[1]), worth.argmax(axis=1)]
+        return moves.u[best], moves.following[best], worth[best]
+
+    def courses(self, starts: Array, periods: int) -> list[Course]:
+        """The greedy path from each column of `starts`, with a finer choice of actions."""
+        if self.reaches_end:
+            periods = len(self._values) - 1
+        actions = _actions(len(self._scales.u), 3 * self._actions.shape[1])
+        states, controls = [starts], []
+        for period in range(periods):
+            u, following, _ = self.choose(states[-1], period, actions)
+            states.append(following)
+            controls.append(u)
+        times, limits = self.width * np.arange(periods + 1.0), len(self._scales.limits)
+        paths = zip(np.transpose(states, (2, 1, 0)), np.transpose(controls, (2, 1, 0)))
+        return [Course.unpriced(times, x, np.nan_to_num(u), limits) for x, u in paths]

@@ -1,0 +1,236 @@
+"""Looking beyond the first local optimum, and saying how far the look went."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bioecon_solvers import Ipopt
+
+from .._errors import SolveError, UnboundedError
+from .._problem.balance import Optimality, Root
+from .._problem.concavity import SAMPLES, is_concave
+from .._problem.course import Course
+from .._problem.roots import find_roots
+from .._problem.setting import Setting
+from .._problem.survey import Survey, survey
+from .adapt import adapt
+from .grid import Grid
+from .local import LocalSolver, sharpen
+from .solution import Solution, root_is_maximum
+from .starts import pulses, towards
+from .windows import STAY_NEAR, Attempt, StalledError
+
+Evidence = Literal["local", "multistart", "grid", "concavity"]
+SEARCHES = ("auto", "local", "global")
+
+# Paths count as the same on a grid when they stay within this share of its span.
+_SAME = 0.04
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best solution found. It is `contested` when rival optima could overtake it."""
+
+    solution: Solution
+    evidence: Evidence
+    account: str
+    contested: bool = False
+
+
+class Search:
+    """`memo` keeps the work that serves again when only the initial state differs."""
+
+    def __init__(
+        self, setting: Setting, ipopt: Ipopt, known: Survey | None = None, memo: dict | None = None
+    ) -> None:
+        self.setting, self.survey = setting, known or survey(setting)
+        self._memo = {} if memo is None else memo
+        if self._memo.get("params") != setting.params:
+            self._memo.clear()
+            self._memo["params"] = setting.params
+        self._solver = LocalSolver(setting, self.survey, ipopt)
+
+    def run(self, search: str) -> Found:
+        if search == "local":
+            account = "a local optimum; no wider search was asked for"
+            return Found(self._finished([self._solver.solve()]), "local", account)
+        first: Solution | None = None
+        with suppress(StalledError):
+            first = self._solver.run(Attempt(self.survey.starts[0]))
+        if first is None and self.setting.equations.n > 2:
+            first = self._solver.solve()
+        if first and (found := self.confirm(first, trusting=search == "auto")):
+            return Found(self._finished([first]), found.evidence, found.account)
+        return self.widely([first] if first else [])
+
+    def confirm(self, solution: Solution, *, trusting: bool = True) -> Found | None:
+        """The cheap evidence for a local optimum, or None if there is reason to look further."""
+        setting, scales = self.setting, solution.system.scales
+        if is_concave(setting, scales, solution.course):
+            account = f"the global optimum, as the problem is concave (at {SAMPLES} sample points)"
+            return Found(solution, "concavity", account)
+        if not trusting or (solution.system.lag > 1 and not setting.equations.uses_time):
+            return None
+        if setting.equations.n == 1:
+            if setting.stationary and self._coarse_grid_agrees(solution):
+                return Found(solution, "grid", "agrees with dynamic programming on a coarse grid")
+            return None
+        rivals = [root for root in self._roots if root.attracts]
+        if len(rivals) > 1 or not all(
+            root_is_maximum(r) for r in self._roots if not r.extinct.any()
+        ):
+            return None
+        return Found(solution, "local", "a local optimum; no rival long-run state was found")
+
+    def widely(self, known: list[Solution], *, with_pulses: bool = True) -> Found:
+        """The best of `known` and of the local optima that a wide range of starts leads to."""
+        setting, scales = self.setting, self.survey.scales
+        solutions, starts, count = list(known), [], setting.equations.n
+        grid = self._fine_grid(known) if count <= 2 else None
+        if grid:
+            starts = self._grid_starts(grid, known)
+        from_grid = len(starts)
+        if count > 1:
+            starts += [towards(setting, scales, r.x, r.u) for r in self._roots if r.attracts][:6]
+        if count > 2:
+            starts += self.survey.starts[1 :: len(self.survey.starts) // 2]
+            starts += (
+                pulses(setting, scales, 2 if setting.equations.continuous else 6) * with_pulses
+            )
+        hints = {"mu_init": 1e-4} if setting.equations.continuous else STAY_NEAR
+        sharpened = not from_grid
+        for number, start in enumerate(starts):
+            for attempt in (Attempt(start, hints), Attempt(start, hints, thorough=True)):
+                with suppress(StalledError, UnboundedError):
+                    solutions.append(self._solver.run(attempt))
+                    sharpened |= number == 0
+                    break
+                if number or not from_grid:
+                    break
+        solutions = solutions or [self._solver.solve()]
+        values = sorted(each.value for each in solutions)
+        rivals = int((np.diff(values) > 1e-7 * solutions[0].value_scale).sum())
+        best = self._finished(solutions)
+        contested = bool(rivals) or best.system.lag > 1
+        if is_concave(setting, best.system.scales, best.course):
+            return self.confirm(best) or Found(best, "local", "a local optimum")
+        if grid and sharpened and self._grid_confirms(grid, best):
+            size = " x ".join(str(len(axis)) for axis in grid.axes)
+            box = ", ".join(
+                f"{name} from {low:.4g} to {high:.4g}"
+                for name, low, high in zip(setting.equations.states, grid.low, grid.high)
+            )
+            account = f"the best path by dynamic programming on {size} nodes ({box})"
+            if not (setting.infinite or grid.reaches_end):
+                account += ", the last periods apart"
+            return Found(best, "grid", account, contested)
+        account = (
+            f"the best of {rivals + 1} local optima from {len(starts) + 1} starts; "
+            "a better one may exist"
+        )
+        return Found(best, "multistart", account, contested)
+
+    def staying(self, root: Root) -> list[Solution]:
+        """The path that stays in a steady state, if that is a local optimum."""
+        with suppress(StalledError):
+            mesh = self._solver.mesh().lengthened(self.setting, self.survey.scales, 0, 8)
+            if solution := sharpen(self.setting, self.survey.scales, mesh, root.course(), 1):
+                return [self._solver.checked(solution)]
+        return []
+
+    def _fine_grid(self, known: list[Solution]) -> Grid:
+        setting, equations = self.setting, self.setting.equations
+        covering = np.hstack([setting.x0[:, None], *(each.course.x for each in known)])
+        if (grid := self._memo.get("grid")) and (
+            (grid.low <= covering.T) & (grid.high >= covering.T)
+        ).all():
+            return grid
+        points, actions = {
+            (1, 1): (900, 240),
+            (1, 2): (400, 500),
+            (2, 1): (56, 40),
+            (2, 2): (44, 144),
+        }[equations.n, min(equations.m, 2)]
+        if not setting.stationary or equations.continuous:
+            points, actions = int(points / 3 ** (1 / equations.n)), actions // 3
+        self._memo["grid"] = Grid(setting, self.survey.scales, points, actions, covering)
+        return self._memo["grid"]
+
+    def _grid_starts(self, grid: Grid, known: list[Solution]) -> list[Course]:
+        """The grid's own path, and any that differ from it when started close by.
+
+        Near a threshold the grid may pick the wrong side, and a neighbour then offers the other.
+        """
+        x0, count = self.setting.x0, self.setting.equations.n
+        shifts = [np.zeros(count)] + [
+            share * grid.span * axis
+            for share in (0.006, -0.006, 0.03, -0.03)
+            for axis in np.eye(count)
+        ]
+        origins = np.clip(x0[:, None] + np.transpose(shifts), grid.axes[:, :1], grid.axes[:, -1:])
+        origins[:, 0] = x0
+        periods = int(min(12 / (self.setting.force * grid.width + 1e-9), 300)) + 8
+        seen, starts = [each.course for each in known], []
+        for course in grid.courses(origins, periods):
+            times = course.times[: max(len(course) // 2, 2)]
+            gaps = [np.abs(course.at(times).x - other.at(times).x).T / grid.span for other in seen]
+            if all(gap[1:].max() > 2 * _SAME for gap in gaps) or not (starts or known):
+                starts.append(course)
+                seen.append(course)
+        return starts
+
+    def _grid_confirms(self, grid: Grid, solution: Solution) -> bool:
+        """Whether the grid, within its own error, promises no more than the solution is worth."""
+        promised = grid.choose(self.setting.x0[:, None], 0)[2][0]
+        margin = (
+            solution.value_scale + solution.system.scales.payoff * solution.system.scales.duration
+        )
+        return bool(abs(promised - solution.value) < 0.05 * margin)
+
+    def _coarse_grid_agrees(self, solution: Solution) -> bool:
+        course, equations = solution.course, self.setting.equations
+        actions = 24 if equations.continuous else 60 if equations.m == 1 else 196
+        grid = Grid(self.setting, solution.system.scales, 64, actions, course.x)
+        # Composing the policy with itself ten times looks 1,024 steps ahead from every node.
+        axis, ahead = grid.axes[0], grid.policy[0]
+        ends = axis[1:]
+        for _ in range(10):
+            ends = np.interp(ends, axis, ahead)
+            ahead = np.interp(ahead, axis, ahead)
+        swings = np.interp(ends, axis, grid.policy[0]) - ends
+        gaps = [ends - course.x[0, -1], swings]
+        periods = np.unique(np.geomspace(1, len(course), 24).astype(int)) - 1
+        if not equations.continuous:
+            following = grid.choose(course.x[:, periods], 0)[1]
+            gaps.append(following[0] - course.x[0, periods + 1])
+        return bool(np.abs(np.concatenate(gaps)).max() < _SAME * grid.span[0])
+
+    @property
+    def _roots(self) -> list[Root]:
+        if self.setting.equations.uses_time:
+            return []
+        if "roots" not in self._memo:
+            self._memo["roots"] = find_roots(
+                Optimality(self.setting.long_run(), self.survey.scales)
+            )
+        return self._memo["roots"]
+
+    def _finished(self, solutions: list[Solution]) -> Solution:
+        """The best solution, on its final mesh."""
+        solutions = sorted(solutions, key=lambda each: -each.value)
+        if not self.setting.equations.continuous:
+            return solutions[0]
+        best, refined, failure = solutions[0], [], None
+        for before, solution in zip([None, *solutions], solutions):
+            # A coarse mesh can misrank two paths of nearly the same value.
+            distinct = before is None or before.value - solution.value > 1e-7 * best.value_scale
+            if distinct and solution.value > best.value - 0.01 * best.value_scale:
+                try:
+                    refined.append(adapt(solution))
+                except StalledError as error:
+                    failure = failure or error
+        if not refined or (failure and max(s.value for s in refined) < best.value):
+            raise SolveError(f"{self.setting.name}: no optimum was found. {failure}.")
+        return max(refined, key=lambda each: each.value)

@@ -1,0 +1,162 @@
+"""A solution of the first-order conditions, and what can be read from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bioecon_solvers import Array, Mask
+
+from .._problem.balance import Optimality, Root
+from .._problem.course import Course
+from .._problem.setting import Setting
+from .mesh import Mesh
+from .system import System
+
+
+@dataclass
+class Solution:
+    """It keeps its own setting and mesh, as a sweep moves the system on to other numbers."""
+
+    system: System
+    z: Array
+    mesh: Mesh
+    tail_shift: float | None = None
+    setting: Setting = field(init=False)
+    residual: Array = field(init=False)
+    factors: Array = field(init=False)
+    value: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        system = self.system
+        self.setting = system.setting
+        if getattr(system.conditions, "point", None) is not self.z:
+            system.conditions.evaluate(self.z)
+        payoffs, self.residual, self.factors = (
+            system.conditions.values,
+            system.conditions.residual,
+            system.factors,
+        )
+        self.value = float(present_value(system, self.z, payoffs, system.factors))
+
+    def restore(self) -> System:
+        """The system, evaluated at this solution."""
+        system = self.system
+        if system.setting is not self.setting or system.times is not self.mesh.times:
+            system.move_to(self.setting, self.mesh.times)
+        system.conditions.evaluate(self.z)
+        return system
+
+    @cached_property
+    def course(self) -> Course:
+        return self.restore().unpack(self.z)
+
+    @property
+    def rows(self) -> int:
+        """The number of periods before the horizon."""
+        return int(self.mesh.times.searchsorted(self.setting.horizon))
+
+    @property
+    def value_scale(self) -> float:
+        scales = self.system.scales
+        return abs(self.value) + 1e-3 * scales.payoff * scales.duration
+
+    @cached_property
+    def settled(self) -> bool:
+        """Whether the path has reached its steady state or cycle to rounding error."""
+        system = self.system
+        if self.setting.equations.uses_time:
+            return False
+        back = system.lag * system.layout.width
+        late = np.s_[system.size - back - system.layout.width :]
+        early = self.z[late.start - back : -back]
+        gaps = np.abs(self.z[late] - early) / system.conditions.unknowns.scale[late]
+        if self.setting.equations.continuous:
+            gaps = gaps[~system.conditions.unknowns.is_multiplier[late]]
+        return bool(gaps.max() < 1e-10)
+
+    def cycle(self) -> int | None:
+        """The length of the cycle in which an infinite discrete-time path ends."""
+        lag, scale = self.system.lag, self.system.scales.variables
+        if lag == 1 or self.setting.equations.continuous:
+            return None
+        repeats = [k for k in range(1, lag + 1) if self.course.mismatch(k, scale, lag) < 1e-6]
+        return repeats[0] if repeats and repeats[0] > 1 else None
+
+    def is_maximum(self) -> bool:
+        """The second-order condition. The last states of an infinite path are held still."""
+        system = self.system
+        if system.conditions.point is not self.z or system.setting is not self.setting:
+            self.restore()
+        return second_order_holds(system, self.z)
+
+    @cached_property
+    def binding(self) -> Mask:
+        """Which lower bounds, upper bounds and limits (the rows) bind in each period."""
+        system = self.restore()
+        layout, values = system.layout, system.periods(self.z)[: system.layout.u.stop]
+        sides = [values == bound for bound in self.setting.bounds(self.mesh.times[:-1])]
+        margins = -system.periods(system.conditions.residual)[layout.limits]
+        return np.vstack((*sides, np.abs(margins) < 1e-11))
+
+    @cached_property
+    def long_run(self) -> Root | None:
+        """The steady state that the path tends to, if it has one."""
+        setting, scales, course = self.setting, self.system.scales, self.course
+        if not setting.infinite or setting.equations.uses_time or self.cycle():
+            return None
+        balance = Optimality(setting.long_run(), scales)
+        root = balance.after(course)
+        if root is None:
+            return None
+        gaps = np.abs(course.x.T - root.x) / np.maximum(scales.x, np.abs(root.x))
+        late, earlier = gaps[-1].max(), gaps[len(gaps) // 2].max()
+        return root if late < 1e-6 or late < min(0.9 * earlier, 0.2) else None
+
+    @property
+    def reported_value(self) -> float:
+        """In the sense of the user's objective, with rounding error as 0."""
+        is_noise = abs(self.value) < 1e-11 * self.value_scale
+        return 0.0 if is_noise else self.value * self.setting.equations.sense
+
+
+def second_order_holds(system: System, z: Array) -> bool:
+    conditions = system.conditions
+    unknowns = conditions.unknowns
+    held = (z <= unknowns.lower) | (z >= unknowns.upper)
+    # A limit that is met exactly binds, even with a multiplier of zero.
+    held &= ~unknowns.is_multiplier | (conditions.residual < -1e-11)
+    if system.setting.infinite:
+        held[-len(system.states) :] = True
+    return conditions.curvature.holds(z, conditions.entries, held)
+
+
+def present_value(system: System, z: Any, payoffs: Any, factors: Any) -> Any:
+    """The value to maximise. `payoffs` has each period's, then the salvage value.
+
+    After an infinite path its last periods repeat, with any drift in the states priced in.
+    """
+    count, lag = system.count, system.lag
+    weights = factors.cumprod()
+    total = payoffs[0] + weights[:-1] @ payoffs[1:count]
+    if not system.setting.infinite:
+        return total + weights[-1] * payoffs[count]
+    within = factors[-lag:].cumprod()
+    earned = payoffs[count - lag] + within[:-1] @ payoffs[count - lag + 1 : count]
+    last, earlier = system.states[:, -1], system.states[:, -1 - lag]
+    drift = z[last - len(last)] @ (z[last] - z[earlier]) / factors[-1]
+    return total + weights[-1] * (earned + drift) / (1 - within[-1])
+
+
+def root_is_maximum(root: Root) -> bool:
+    """The second-order condition for staying in a steady state."""
+    setting, scales = root.balance.setting.starting_at(root.x), root.balance.scales
+    # Enough periods to show even a slow or barely profitable swing.
+    times = np.arange(401.0) * (scales.duration / 2 if setting.equations.continuous else 1)
+    if setting.equations.continuous and setting.delta:
+        times *= min(1, 0.25 / setting.delta / times[1])
+    system = System(setting, times, scales, 1)
+    z = system.pack(root.course().at(times))
+    system.conditions.evaluate(z)
+    return second_order_holds(system, z)

@@ -1,0 +1,171 @@
+"""The discounted NLP as a Pyomo model, and the way from it to IPOPT and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import (
+    ConcreteModel,
+    Constraint,
+    Expression,
+    Objective,
+    Param,
+    Reals,
+    Set,
+    Var,
+    maximize,
+    minimize,
+    quicksum,
+)
+
+from bioecon_solvers import Array, Indices, Nlp, Outcome, Row, Scales as NlpScales, rows_of
+
+from .._model import pyomo_name
+from .._problem.course import Course
+from .._problem.equations import stacked
+from .stage import discounting, stage, stage_data
+from .system import System
+
+# How firmly the last period is held to repeating itself: it then drifts by about half a percent.
+_STIFFNESS = 100.0
+
+
+@dataclass
+class Transcription:
+    """A Pyomo model, and its variables and constraints by their place in `system`."""
+
+    system: System
+    pyomo: ConcreteModel
+    variables: dict[int, Any]
+    constraints: dict[int, Any]
+
+    def nlp(
+        self, system: System | None = None, added: Sequence[tuple[int, Any]] = ()
+    ) -> tuple[Nlp, Indices]:
+        """The model as it stands, and the place in `system` of each of its unknowns.
+
+        `added` are the user's variables and rows, which an edited `system` holds first.
+        """
+        system = system or self.system
+        variables = {place + system.offset: each for place, each in self.variables.items()}
+        rows = {
+            place + system.offset: rows_of(constraint)[0]
+            for place, constraint in self.constraints.items()
+            if constraint.active
+        }
+        for place, each in added:
+            (rows if isinstance(each, Row) else variables)[place] = each
+        unknowns, scales = system.conditions.unknowns, system.scales
+        sizes = NlpScales(
+            unknowns.scale[list(variables)],
+            unknowns.residual_scale[list(rows)],
+            scales.payoff * scales.duration,
+        )
+        nlp = Nlp(self.pyomo, list(variables.values()), list(rows.values()), sizes)
+        return nlp, np.array([*variables, *rows])
+
+
+@np.errstate(all="ignore")
+def current_values(system: System, places: Indices, outcome: Outcome) -> Array:
+    """IPOPT's answer as the system's unknowns, with multipliers in current value."""
+    z, unknowns = np.zeros(system.size), system.conditions.unknowns
+    z[places] = np.append(outcome.variables, outcome.multipliers)
+    return np.where(unknowns.is_multiplier, z / np.exp(unknowns.log_weight), z)
+
+
+def transcribe(system: System, start: Course) -> Transcription:
+    """Write the system's problem in Pyomo, with `start` as the variables' values."""
+    setting, layout, times = system.setting, system.layout, system.times
+    equations, n = setting.equations, setting.equations.n
+    nodes = times.tolist() if equations.continuous else times.astype(int).tolist()
+    periods = nodes[:-1]
+    pyomo = ConcreteModel(name=setting.name)
+    pyomo.time = Set(initialize=nodes, doc="the start of each period, and the end of the last")
+    pyomo.t = Set(initialize=periods, doc="the start of each period")
+
+    def add(name: str, component: Any) -> Any:
+        pyomo.add_component(pyomo_name(pyomo, name), component)
+        return component
+
+    parameters = []
+    for name, values in zip(equations.parameters, setting.p(times)):
+        if np.ndim(values):
+            by_time = dict(zip(nodes, values.tolist()))
+            parameter = add(name, Param(pyomo.time, initialize=by_time, mutable=True, within=Reals))
+            parameters.append(list(parameter.values()))
+        else:
+            parameter = add(name, Param(initialize=float(values), mutable=True, within=Reals))
+            parameters.append([parameter] * len(nodes))
+    p = list(zip(*parameters))
+
+    x = list(zip(*(add(name, Var(pyomo.time)).values() for name in equations.states)))
+    u = list(zip(*(add(name, Var(pyomo.t)).values() for name in equations.controls)))
+    reported = [equations.reported(*each, "pyomo") for each in zip(x, u, p, periods)]
+    for name, by_period in zip([*equations.output_names, "payoff"], zip(*reported)):
+        add(name, Expression(pyomo.t, initialize=dict(zip(periods, by_period))))
+    points = [
+        add(f"{name}_inside", Var(pyomo.t, range(3)))
+        for name in equations.states * equations.continuous
+    ]
+    inner = [[each[t, i] for i in range(3) for each in points] for t in periods]
+
+    variables = {}
+    for k in range(len(nodes)):
+        own = [*x[k], *u[k], *inner[k]] if k < len(periods) else x[k]
+        variables.update(enumerate(own, k * layout.width))
+    _set_values(system, variables, start)
+
+    data = stacked(
+        stage_data(setting, times, discounting(setting, np.diff(times))[1]), len(periods)
+    )
+    count, payoffs, rows = len(parameters), [], []
+    for k, numbers in enumerate(data.T.tolist()):
+        numbers[:count] = p[k]
+        if len(equations.state_margins):
+            numbers[-count:] = p[k + 1]
+        payoff, collocation, margins, closing = stage(
+            equations, x[k], u[k], inner[k], numbers, "pyomo"
+        )
+        payoffs.append(payoff)
+        rows.append([*collocation, *margins, *(end - v for end, v in zip(closing, x[k + 1]))])
+
+    names = [
+        f"collocation_{name}_{i}" for i in range(len(inner[0]) // n) for name in equations.states
+    ]
+    kinds = [(name, True) for name in names] + [(c.name, c.is_equality) for c in equations.limits]
+    kinds += [(f"dynamics_{name}", True) for name in equations.states]
+    constraints = {}
+    for row, (name, is_equality) in enumerate(kinds):
+        component = add(name, Constraint(pyomo.t))
+        for k, t in enumerate(periods):
+            component[t] = rows[k][row] == 0 if is_equality else rows[k][row] >= 0
+            constraints[k * layout.width + layout.variables + row] = component[t]
+
+    weights = np.append(1, system.factors.cumprod()).tolist()
+    if setting.infinite:
+        # The last period stands for all that follow, so it should leave the states as they are.
+        forever = weights[-2] / (1 - float(system.factors[-1]))
+        weights[-2], width, scales = forever, times[-1] - times[-2], system.scales
+        stiffness = _STIFFNESS * forever * scales.payoff * scales.duration**2 / width / scales.x**2
+        ending = [-float(s) * (a - b) ** 2 for s, a, b in zip(stiffness, x[-1], x[-2])]
+    else:
+        ending = [weights[-1] * equations.salvage(x[-1], (), p[-1], nodes[-1], "pyomo")[0]]
+    terms = [weight * payoff for weight, payoff in zip(weights, payoffs)] + ending
+    if equations.sense < 0:
+        terms = [-term for term in terms]
+    sense = maximize if equations.sense > 0 else minimize
+    add("present_value", Objective(expr=quicksum(terms), sense=sense))
+    return Transcription(system, pyomo, variables, constraints)
+
+
+def _set_values(system: System, variables: dict[int, Any], start: Course) -> None:
+    unknowns = system.conditions.unknowns
+    lower, upper = unknowns.lower.tolist(), unknowns.upper.tolist()
+    z = np.clip(system.pack(start), unknowns.lower, unknowns.upper).tolist()
+    for place, variable in variables.items():
+        variable.set_value(z[place], skip_validation=True)
+        if lower[place] == upper[place]:
+            variable.fixed = True
+        else:
+            variable.bounds = (lower[place], upper[place])

@@ -1,0 +1,1 @@
+"""A declaration with its numbers: formulas, checked inputs, scales and starting paths."""

@@ -1,0 +1,170 @@
+"""A model's expressions as functions of states `x`, controls `u`, parameters `p` and time `t`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import casadi
+import numpy as np
+from pyomo.core.expr import EqualityExpression
+
+from bioecon_solvers import Library, UnsupportedError, trace
+
+from .._errors import ModelError
+from .._model import Model
+from .._symbols import Expression
+
+Values = Sequence[Any] | np.ndarray
+"""One entry for each symbol: numbers, arrays that broadcast, or CasADi or Pyomo objects."""
+
+T = TypeVar("T")
+
+
+class Formulas:
+    """Some expressions of one model, evaluated together."""
+
+    def __init__(self, model: Model, expressions: Sequence[Expression]) -> None:
+        try:
+            self._tape, variables, data, self._nodes = trace(expressions)
+        except UnsupportedError as error:
+            raise ModelError(f"{model.name}: {error}") from None
+        symbols = [*model._states.values(), *model._controls.values()]
+        variable_place = {id(each.expression): i for i, each in enumerate(symbols)}
+        datum_place = {id(each.expression): i for i, each in enumerate(model._parameters.values())}
+        self._variables = [variable_place[id(each)] for each in variables]
+        self._data = [datum_place.get(id(each), -1) for each in data]
+        self.uses_time = -1 in self._data
+        self.parameters = {name for i, name in enumerate(model._parameters) if i in self._data}
+
+    def __len__(self) -> int:
+        return len(self._tape.results)
+
+    def __call__(self, x: Values, u: Values, p: Values, t: Any, on: Library = "numpy") -> list[Any]:
+        return self._tape.replay(*self._leaves(x, u, p, t), on)
+
+    def undefined_term(self, x: Values, u: Values, p: Values, t: float) -> str | None:
+        """The innermost term that has no finite value at this point."""
+        values = self._tape.values(*self._leaves(x, u, p, np.float64(t)), "numpy")
+        for node, value in zip(self._nodes, values):
+            if not np.isfinite(value).all():
+                return str(node)
+        return None
+
+    def _leaves(self, x: Values, u: Values, p: Values, t: Any) -> tuple[list[Any], list[Any]]:
+        variables, data = [*x, *u], [*p, t]
+        return [variables[i] for i in self._variables], [data[i] for i in self._data]
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One side of a constraint, as `margin` >= 0 or == 0. `control` is the last one that it uses."""
+
+    name: str
+    margin: Expression
+    is_equality: bool
+    control: int | None
+
+
+class Equations:
+    """Everything numerical about a declaration that does not depend on its numbers.
+
+    The payoff and the salvage value are turned round for a model that minimises.
+    """
+
+    def __init__(self, model: Model) -> None:
+        model._require_complete()
+        self.revision, self.sense = model._revision, model._sense
+        self.continuous = model.time == "continuous"
+        self.states, self.controls = list(model._states), list(model._controls)
+        self.parameters, self.output_names = list(model._parameters), list(model._outputs)
+        self.n, self.m = len(self.states), len(self.controls)
+        self.columns = [*self.states, *self.controls, *self.output_names, "payoff"]
+        self.columns += [f"shadow_{name}" for name in self.states]
+
+        limits = [each for name in model._constraints for each in self._sides(model, name)]
+        mixed = [limit for limit in limits if limit.control is not None]
+        on_states = [limit for limit in limits if limit.control is None]
+        self.limits = mixed + on_states
+        self.mixed_margins = Formulas(model, [limit.margin for limit in mixed])
+        self.state_margins = Formulas(model, [limit.margin for limit in on_states])
+
+        payoff, salvage = model._payoff, 0.0 if model._salvage is None else model._salvage
+        if self.sense < 0:
+            payoff, salvage = -payoff, -salvage
+        self.flow = Formulas(model, [*(model._dynamics[name] for name in self.states), payoff])
+        self.salvage = Formulas(model, [salvage])
+        outputs = [each.expression for each in model._outputs.values()]
+        self.reported = Formulas(model, [*outputs, model._payoff])
+        self.initial = Formulas(model, [each.value for each in model._states.values()])
+        variables = [*model._states.values(), *model._controls.values()]
+        self.has_lower = np.array([each.lower is not None for each in variables])
+        self.has_upper = np.array([each.upper is not None for each in variables])
+        lower = [-np.inf if each.lower is None else each.lower for each in variables]
+        upper = [np.inf if each.upper is None else each.upper for each in variables]
+        self.bounds = Formulas(model, lower + upper)
+        self.bound_names = [
+            [f"{each.name} {sign} {_short(bound)}" for each, bound in zip(variables, side)]
+            for sign, side in ((">=", lower), ("<=", upper))
+        ]
+        self.fleets = {self.controls.index(f.control): f.name for f in model._fleets.values()}
+        self.catches = Formulas(model, [fleet.catch for fleet in model._fleets.values()])
+        parts = (self.flow, self.mixed_margins, self.state_margins, self.bounds)
+        self.uses_time = any(part.uses_time for part in parts)
+        self._derived: dict[Any, Any] = {}
+
+    def derived(self, make: Callable[["Equations"], T]) -> T:
+        """`make(self)`, computed once."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return self._derived[make]
+
+    def symbols(self) -> tuple[list[Any], list[Any], list[Any], Any]:
+        """Fresh CasADi symbols for x, u, p and t."""
+        sizes = (self.n, self.m, len(self.parameters))
+        x, u, p = ([casadi.SX.sym("s") for _ in range(size)] for size in sizes)
+        return x, u, p, casadi.SX.sym("t")
+
+    def margins(self, x: Values, u: Values, p: Values, t: Any, on: Library = "numpy") -> list[Any]:
+        """The margin of every limit, all at the same time."""
+        return self.mixed_margins(x, u, p, t, on) + self.state_margins(x, (), p, t, on)
+
+    def _sides(self, model: Model, name: str) -> list[Limit]:
+        relation = model._constraints[name]
+        sides, is_equality = relation.args, isinstance(relation, EqualityExpression)
+        limits = []
+        for small, large in zip(sides[:-1], sides[1:]):
+            used = model._controls_in(margin := large - small)
+            control = self.controls.index(used[-1]) if used else None
+            limits.append(Limit(name, margin, is_equality, control))
+        return limits
+
+
+def column(entries: Sequence[Any]) -> casadi.SX:
+    """CasADi symbols, expressions and numbers as one column, which may be empty."""
+    return casadi.vertcat(casadi.SX(0, 1), *entries)
+
+
+def stacked(entries: Sequence[Any], shape: int | tuple[int, ...]) -> np.ndarray:
+    """Results of `Formulas`, some of which may be constants, as one array with a row each."""
+    shape = (shape,) if isinstance(shape, int) else shape
+    table = np.empty((len(entries), *shape), np.result_type(float, *entries))
+    for row, entry in enumerate(entries):
+        table[row] = entry
+    return table
+
+
+def _short(bound: Expression) -> str:
+    return f"{bound:.10g}" if isinstance(bound, float) else str(bound)
+
+
+_compiled: WeakKeyDictionary[Model, Equations] = WeakKeyDictionary()
+
+
+def equations_of(model: Model) -> Equations:
+    if not isinstance(model, Model):
+        raise ModelError(f"expected a Model, not {model!r}. bioecon.load() reads one by name.")
+    known = _compiled.get(model)
+    if known is None or known.revision != model._revision:
+        known = _compiled[model] = Equations(model)
+    return known

@@ -1,0 +1,40 @@
+"""Continuous-time dynamics by SciPy's adaptive solver, independently of the collocation."""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from bioecon_solvers import Array
+
+from .equations import stacked
+from .setting import Setting
+
+
+@np.errstate(all="ignore")
+def integrate(setting: Setting, x: Array, u: Array, t: Array, widths: Array, size: Array) -> Array:
+    """The closing states and, in a last row, the discounted payoff of intervals, a column each.
+
+    `size` is the typical size of those rows. NaN marks a failure.
+    """
+    shape, p = (len(x) + 1, len(t)), setting.p(t)
+
+    def rates(share: float, flat: Array) -> Array:
+        states = flat.reshape(shape, order="F")[:-1]
+        result = stacked(setting.equations.flow(states, u, p, t + share * widths), len(t))
+        result[-1] *= setting.weight(share * widths)
+        if not np.isfinite(result).all():
+            raise FloatingPointError
+        return (result * widths).ravel(order="F")
+
+    start = np.vstack((x, np.zeros(len(t)))).ravel(order="F")
+    # The intervals do not interact, so the Jacobian that a stiff problem needs is banded.
+    options = {
+        "rtol": 1e-11,
+        "atol": np.tile(1e-14 * size, len(t)),
+        "lband": len(x),
+        "uband": len(x),
+    }
+    try:
+        result = solve_ivp(rates, (0, 1), start, "LSODA", t_eval=[1], **options)
+    except FloatingPointError:
+        return np.full(shape, np.nan)
+    return result.y[:, -1].reshape(shape, order="F") if result.success else np.full(shape, np.nan)

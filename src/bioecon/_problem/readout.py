@@ -1,0 +1,94 @@
+"""From states and controls to what is reported: exact corners, outputs, and names for what binds."""
+
+from typing import Any
+
+import numpy as np
+
+from bioecon_solvers import Array, Mask
+
+from .equations import Equations, stacked
+from .setting import Setting
+from .survey import Scales, slopes
+
+_NOISE = 1e-13
+
+
+@np.errstate(all="ignore")
+def columns(setting: Setting, x: Any, u: Any, t: Any, binds: Mask) -> Any:
+    """The states, controls, outputs and payoff, a row each. `binds` has a row for each limit.
+
+    A binding limit is met to the last digit, and an output that is rounding error is 0. The
+    arguments may carry an imaginary probe, whose derivative then comes through.
+    """
+    equations, p, u = setting.equations, setting.p(t), u.copy()
+    n, limits = equations.n, equations.limits
+    table = slopes(setting.unprobed(), x.real, u.real, t.real)
+    lower, upper = (bound[n:].real for bound in setting.bounds(t))
+    mixed = sorted(range(len(equations.mixed_margins)), key=lambda i: limits[i].control or 0)
+    # In continuous time a limit holds on average over an interval, and a row shows its opening.
+    for i in mixed * (1 + 2 * equations.continuous):
+        j, margin = limits[i].control, equations.mixed_margins(x, u, p, t)[i]
+        moved = u[j] - margin / table[:, n + 1 + i, n:][:, j]
+        inside = (lower[j] < u[j].real) & (u[j].real < upper[j]) & np.isfinite(moved)
+        inside &= (lower[j] <= moved.real) & (moved.real <= upper[j])
+        u[j] = np.where((binds[i] | (np.real(margin) < 0)) & inside, moved, u[j])
+    reported = stacked(equations.reported(x, u, p, t), len(t))
+    terms = np.abs(table[:, n + 1 + len(limits) : -1] * np.vstack((x, u)).real.T[:, None])
+    noise = _NOISE * np.nan_to_num(terms, nan=0, posinf=0).sum(axis=2).T
+    reported.real[np.abs(reported.real) <= noise] = 0
+    return np.vstack((x, u, reported))
+
+
+def clean_prices(equations: Equations, scales: Scales, x: Any, prices: Any) -> Any:
+    """Prices in the sense of the user's objective, with rounding error as 0."""
+    prices = prices * equations.sense
+    worth = np.abs(prices.real) * np.maximum(np.abs(x.real), scales.x[:, None])
+    prices.real[worth < _NOISE * scales.payoff * scales.duration] = 0
+    return prices
+
+
+def binding_names(equations: Equations) -> list[str]:
+    """The name of each lower bound, each upper bound and each limit."""
+    lower, upper = equations.bound_names
+    return [*lower, *upper, *(limit.name for limit in equations.limits)]
+
+
+@np.errstate(all="ignore")
+def regime(setting: Setting, scales: Scales, x: Array, u: Array, t: float, binds: Mask) -> str:
+    """What binds at one time, in a few words. `binds` follows `binding_names`."""
+    equations, p = setting.equations, setting.p(t)
+    owners: list[int | None] = [None] * equations.n + list(range(equations.m))
+    owners += owners + [limit.control for limit in equations.limits]
+    held = {owner for owner, flag in zip(owners, binds) if flag}
+    catches = [
+        equations.catches(x, each, p, np.float64(t))
+        for each in (u, u + 1e-3 * scales.u * (1 + np.arange(len(u))))
+    ]
+    idle = [
+        control
+        for control, catch, nearby in zip(equations.fleets, *catches)
+        if control in held and not abs(catch) > 1e-6 * abs(nearby - catch)
+    ]
+    if idle and len(idle) == len(equations.fleets):
+        words = ["no catch"]
+    else:
+        words = [f"{equations.fleets[control]} idle" for control in idle]
+    always = [False] * (len(binds) - len(equations.limits)) + [
+        c.is_equality for c in equations.limits
+    ]
+    for place, name in enumerate(binding_names(equations)):
+        if binds[place] and not always[place] and owners[place] not in idle:
+            is_bound = place < len(binds) - len(equations.limits)
+            words.append(
+                name.replace(">=", "=").replace("<=", "=") if is_bound else f"{name} binds"
+            )
+    return ", ".join(dict.fromkeys(words)) or "interior"
+
+
+def long_run_regime(words: str, scales: Scales, prices: Array) -> str:
+    """A steady state's regime. It is satiated if nothing binds and no more stock is wanted."""
+    return (
+        "satiated"
+        if words == "interior" and (np.abs(prices) < 1e-10 * scales.prices).all()
+        else words
+    )

@@ -1,0 +1,109 @@
+"""Saved paths: plain JSON, with a format version."""
+
+import json
+import os
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path as File
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ModelError
+from .._files.atomic import write_atomically
+from .._files.export import to_json, write_table
+from .._limits import MAX_FILE_BYTES, require_within
+from .certificate import Certificate
+from .path import Path
+
+FORMAT, VERSION = "bioecon-path", 1
+
+
+def package_versions() -> dict[str, str]:
+    return {
+        name: version(name) for name in ("bioecon", "pyomo", "casadi", "numpy", "scipy", "pandas")
+    }
+
+
+def record(path: Path) -> dict[str, Any]:
+    """All of a path, for `to_json`."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "packages": package_versions(),
+        "model": path.name,
+        "value": path.value,
+        "params": path.params,
+        "initial": path.initial,
+        "settings": path.settings,
+        "units": path.units,
+        "certificate": path.certificate and asdict(path.certificate),
+        "long_run": None if path.long_run is None else path.long_run.to_dict(),
+        "cycle": path.cycle,
+        "phases": path.phases,
+        "frame": path.frame,
+    }
+
+
+def save(path: Path, file: str | os.PathLike[str]) -> None:
+    everything = record(path)
+    if File(file).suffix.lower() == ".json":
+        write_atomically(file, to_json(everything))
+    else:
+        write_table(everything.pop("frame"), file, notes=everything)
+
+
+def read_path(file: str | os.PathLike[str]) -> Path:
+    """The path that `Path.save` wrote to a .json file. Reading it runs no code."""
+    try:
+        require_within(
+            f"the size of {file} in bytes", File(file).stat().st_size, 10 * MAX_FILE_BYTES
+        )
+        saved = json.loads(File(file).read_bytes())
+    except OSError as error:
+        raise ModelError(f"{file} cannot be read: {error.strerror}.") from error
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ModelError(f"{file} is not a path saved as JSON: {error}.") from error
+    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+        raise ModelError(f"{file} is not a saved path: its 'format' is not {FORMAT!r}.")
+    if saved.get("version") != VERSION:
+        raise ModelError(
+            f"{file} has format version {saved.get('version')!r}, and this bioecon reads "
+            f"version {VERSION}. Upgrade bioecon."
+        )
+    try:
+        return _from_record(saved)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ModelError(f"{file} is damaged: {type(error).__name__}: {error}.") from error
+
+
+def _number(saved: Any) -> float:
+    return np.nan if saved is None else float(saved)
+
+
+def _from_record(saved: dict[str, Any]) -> Path:
+    rows, certificate, long_run = saved["frame"], saved["certificate"], saved["long_run"]
+    columns = [name for name in rows[0] if name != "time"]
+    index = pd.Index([row["time"] for row in rows], name="time")
+    if certificate is not None:
+        binding = {name: tuple(map(tuple, spans)) for name, spans in certificate["binding"].items()}
+        certificate = Certificate(**{**certificate, "binding": binding})
+    return Path(
+        frame=pd.DataFrame(
+            [[_number(row[name]) for name in columns] for row in rows], index, columns
+        ),
+        value=float(saved["value"]),
+        name=saved["model"],
+        params={
+            n: tuple(map(float, v)) if isinstance(v, list) else float(v)
+            for n, v in saved["params"].items()
+        },
+        initial=saved["initial"],
+        settings=saved["settings"],
+        units=saved["units"],
+        certificate=certificate,
+        long_run=long_run and pd.Series({name: _number(v) for name, v in long_run.items()}),
+        cycle=saved["cycle"],
+        phases=tuple(map(tuple, saved["phases"])),
+    )

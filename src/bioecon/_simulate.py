@@ -1,0 +1,206 @@
+"""The path under given controls."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_solvers import Array
+
+from ._errors import InfeasibleError, ModelError, unknown_name
+from ._limits import MAX_HORIZON, require_within
+from ._model import Model
+from ._problem.equations import stacked
+from ._problem.integration import integrate
+from ._problem.readout import binding_names
+from ._problem.setting import Setting, by_name, make_setting, require_valid_start, with_horizon
+from ._problem.survey import slopes
+from ._results.path import Path, as_frame, description, time_labels
+from ._symbols import finite_number, require_consecutive
+
+
+def simulate(
+    model: Model,
+    controls: Mapping[str, Any] | pd.DataFrame,
+    *,
+    params: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    horizon: float | None = None,
+    step: float | None = None,
+    start: float | None = None,
+) -> Path:
+    """The path under given controls. Its value is that of its own periods, plus any salvage.
+
+    Parameters
+    ----------
+    controls
+        For each control a number, or a series with a value for each period; or a DataFrame
+        indexed by time, such as a path's frame.
+    params, initial
+        As for `solve`.
+    horizon
+        By default the length of the series, or 100. Past their end, the last values hold on.
+    step
+        In continuous time, how long each value of an unindexed series holds; 1 by default.
+    start
+        The label of the first row; by default the first of the index, or 0.
+
+    Raises
+    ------
+    InfeasibleError
+        If the controls break a bound or a constraint.
+    """
+    setting = with_horizon(
+        make_setting(model, params, initial), 100 if horizon is None else horizon, "free", step
+    )
+    u, index, closing = _read_controls(setting, controls)
+    times = _times(setting, u.shape[1], index, closing, horizon is not None)
+    first = start if start is not None else 0 if index is None else index[0]
+    setting = replace(
+        setting, horizon=times[-1].item(), start=finite_number(first, f"{model.name}: start")
+    )
+    require_valid_start(setting)
+    u = u.take(np.arange(len(times) - 1), axis=1, mode="clip")
+    with np.errstate(all="ignore"):
+        rows, value = _run(setting, times, u)
+    frame = as_frame(rows, time_labels(setting, times), setting.equations.columns)
+    return Path(frame=frame, value=value, **description(setting))
+
+
+def _read_controls(setting: Setting, controls: Any) -> tuple[Array, Array | None, bool | None]:
+    """A row for each control, their times if any, and whether those include a closing time.
+
+    The last is None if every control is a constant.
+    """
+    name, equations = setting.name, setting.equations
+    given = by_name(setting.model, controls, "controls")
+    for key in given:
+        if key not in (
+            equations.columns if isinstance(controls, pd.DataFrame) else equations.controls
+        ):
+            raise unknown_name("control", key, equations.controls, name)
+    if missing := [each for each in equations.controls if each not in given]:
+        raise ModelError(f"{name}: no values are given for the control {missing[0]!r}.")
+    chosen = {key: given[key] for key in equations.controls}
+    indexes = [v.index for v in chosen.values() if isinstance(v, pd.Series)]
+    series = {key: list(v) for key, v in chosen.items() if np.ndim(v)}
+    if len({len(v) for v in series.values()}) > 1 or not all(indexes[0].equals(i) for i in indexes):
+        lengths = ", ".join(f"{key} has {len(v)}" for key, v in series.items())
+        raise ModelError(f"{name}: the controls must cover the same periods ({lengths}).")
+    length = len(next(iter(series.values()), [0]))
+    closing = length > 1 and all(pd.isna(v[-1]) for v in series.values())
+    if not length:
+        raise ModelError(f"{name}: the controls are empty.")
+    index = None
+    if indexes and pd.api.types.is_numeric_dtype(indexes[0]):
+        index = indexes[0].to_numpy()
+        if not equations.continuous:
+            require_consecutive(indexes[0], f"{name}: the controls' index")
+        elif not (np.diff(index) > 0).all():
+            raise ModelError(f"{name}: the controls' times must increase.")
+    labels = range(length) if index is None else index
+    rows = [
+        [
+            finite_number(v, f"{name}: control {key!r} at time {t}")
+            for t, v in zip(labels, series.get(key, [value] * length)[: length - closing])
+        ]
+        for key, value in chosen.items()
+    ]
+    return np.array(rows).reshape(len(rows), length - closing), index, closing if series else None
+
+
+def _times(
+    setting: Setting, count: int, index: Array | None, closing: bool | None, has_horizon: bool
+) -> Array:
+    width = setting.step or 1.0
+    if index is None or not setting.equations.continuous:
+        times = width * np.arange(count + 1.0)
+    else:
+        times = (index - index[0]).astype(float)
+        if not closing:
+            times = np.append(
+                times, times[-1] + (setting.step or (np.diff(times)[-1] if count > 1 else 1))
+            )
+    if closing is not None and not has_horizon:
+        require_within("the number of periods", count, MAX_HORIZON)
+        return times
+    later = np.arange(times[-1], setting.horizon, width)
+    times = np.union1d(times, later)
+    return np.append(times[times < setting.horizon - 1e-9 * width], setting.horizon)
+
+
+def _run(setting: Setting, times: Array, u: Array) -> tuple[Array, float]:
+    equations, t = setting.equations, times[:-1]
+    x, value = np.empty((equations.n, len(times))), 0.0
+    x[:, 0] = setting.x0
+    for k, now in enumerate(t):
+        p = setting.p(now)
+        result = np.array(equations.flow(x[:, k], u[:, k], p, now), float)
+        if equations.continuous and np.isfinite(result).all():
+            result = _through_interval(setting, x[:, k], u[:, k], now, times[k + 1], result)
+        if not np.isfinite(result).all():
+            _require_feasible(setting, times[: k + 2], np.c_[x[:, : k + 1], x[:, k]], u[:, : k + 1])
+            term = equations.flow.undefined_term(x[:, k], u[:, k], p, now)
+            raise ModelError(
+                f"{setting.name}: {f'the term {term}' if term else 'the model'} is undefined in "
+                f"period {setting.label(now)} under these controls."
+            )
+        x[:, k + 1], value = result[:-1], value + setting.weight(now) * result[-1]
+    _require_feasible(setting, times, x, u)
+    value += (
+        setting.weight(times[-1])
+        * equations.salvage(x[:, -1], (), setting.p(times[-1]), times[-1])[0]
+    )
+    within = np.vstack((u, stacked(equations.reported(x[:, :-1], u, setting.p(t), t), len(t))))
+    return np.vstack((x, np.c_[within, np.full(len(within), np.nan)])), float(
+        value * equations.sense
+    )
+
+
+def _through_interval(
+    setting: Setting, x: Array, u: Array, begin: float, end: float, rates: Array
+) -> Array:
+    """The closing states and the payoff, integrated in pieces between the changes of any series."""
+    size = np.abs(np.append(x, 0)) + np.abs(rates) * (end - begin)
+    size = np.where(size > 0, size, size[:-1].max() or 1)
+    cuts = np.r_[begin, np.arange(begin // 1 + 1, min(end, setting.last_change + 1)), end]
+    payoff = 0.0
+    for t, width in zip(cuts, np.diff(cuts)):
+        result = integrate(setting, x[:, None], u[:, None], np.array([t]), np.array([width]), size)[
+            :, 0
+        ]
+        x, payoff = result[:-1], payoff + setting.weight(t - begin) * result[-1]
+    return np.append(x, payoff)
+
+
+def _require_feasible(setting: Setting, times: Array, x: Array, u: Array) -> None:
+    """Raise for the first bound or limit that is broken by more than rounding can explain."""
+    equations, n = setting.equations, len(x)
+    u = np.c_[u, u[:, -1:]]
+    values, (lower, upper) = np.vstack((x, u)), setting.bounds(times)
+    size = np.maximum.accumulate(np.abs(values), axis=1)
+    margins = stacked(equations.margins(x, u, setting.p(times), times), len(times))
+    for row, limit in enumerate(equations.limits):
+        if limit.is_equality:
+            margins[row] = -np.abs(margins[row])
+    table = np.nan_to_num(
+        np.abs(slopes(setting, x, u, times)[:, n + 1 : n + 1 + len(margins)]), nan=0, posinf=0
+    )
+    sizes = np.vstack((size, size, (table * size.T[:, None]).sum(axis=2).T))
+    broken = (
+        np.vstack((values - lower, upper - values, margins))
+        < -(1e-6 if equations.continuous else 1e-9) * sizes
+    )
+    # The closing row has no controls.
+    uses_control = [*[False] * n, *[True] * equations.m] * 2 + [
+        c.control is not None for c in equations.limits
+    ]
+    broken[uses_control, -1] = False
+    if broken.any():
+        period, row = np.argwhere(broken.T)[0]
+        raise InfeasibleError(
+            f"{setting.name}: these controls break {binding_names(equations)[row]!r}, first in "
+            f"period {setting.label(times[period])}."
+        )

@@ -1,0 +1,196 @@
+"""Building and solving the discounted problem."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+from pyomo.core import ConcreteModel
+
+from bioecon_solvers import Ipopt, UnsupportedError
+
+from ._errors import ModelError, SolveError, unknown_name
+from ._model import Model
+from ._paths.edits import Editable, solve_edited
+from ._paths.mesh import first_mesh
+from ._paths.search import SEARCHES, Found, Search
+from ._paths.system import System
+from ._paths.table import table
+from ._paths.transcription import transcribe
+from ._paths.windows import with_window
+from ._problem.setting import Setting, Terminal, make_setting, require_solvable, with_horizon
+from ._problem.survey import survey
+from ._results.certificate import certify
+from ._results.path import Path, as_frame, description, time_labels
+from ._results.phases import phases
+
+_WORST_RESIDUAL = 1e-8
+_COARSE_MESH = 1e-3
+
+
+class Problem:
+    """A model written out as a Pyomo NLP, by `build`. Add to `pyomo`, then `solve` it."""
+
+    def __init__(self, setting: Setting) -> None:
+        found = survey(setting)
+        mesh = first_mesh(setting, found.scales, found.starts[0], setting.step)
+        if setting.infinite:
+            mesh = with_window(setting, found.scales, mesh)
+        system = System(setting, mesh.times, found.scales, 1)
+        self._setting = setting
+        self._editable = Editable(transcribe(system, found.starts[0].at(mesh.times)), found, mesh)
+
+    @property
+    def pyomo(self) -> ConcreteModel:
+        """Each symbol is a component of its own name, indexed by the time since the start."""
+        return self._editable.transcription.pyomo
+
+    def __repr__(self) -> str:
+        return f"<Problem {self._setting.name!r}: {len(self.pyomo.t)} periods in .pyomo>"
+
+
+def build(
+    model: Model,
+    horizon: float = 100,
+    *,
+    params: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    terminal: Terminal = "infinite",
+    step: float | None = None,
+    start: float = 0,
+) -> Problem:
+    """The Pyomo NLP of a model, to read or to add constraints to. The arguments are `solve`'s."""
+    return Problem(_setting(model, horizon, params, initial, terminal, step, start))
+
+
+def solve(
+    model: Model | Problem,
+    horizon: float = 100,
+    *,
+    params: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    terminal: Terminal = "infinite",
+    solver: str | os.PathLike[str] = "cyipopt",
+    search: str = "auto",
+    step: float | None = None,
+    start: float = 0,
+    solver_options: Mapping[str, Any] | None = None,
+    verbose: bool = False,
+) -> Path:
+    """The optimal path.
+
+    Parameters
+    ----------
+    model
+        A `Model`, or a `Problem` from `build`, which already has its horizon and numbers.
+    horizon
+        The number of periods, or the length of time.
+    params, initial
+        Values by name in place of the declared ones. A parameter may be a series by period.
+    terminal
+        ``"infinite"``: the first rows of the infinite-horizon optimum. ``"free"``: the finite
+        problem, with any salvage value. A mapping: the finite problem with those end states.
+    solver
+        ``"cyipopt"``, ``"casadi"``, ``"ipopt"`` (the executable) or an executable's path.
+    search
+        ``"auto"`` looks beyond the first local optimum when there is reason to, ``"global"``
+        unless the problem is concave, ``"local"`` never.
+    step
+        The mesh width in continuous time. By default the mesh is refined until it is accurate.
+    start
+        The label of the first row. It changes no number.
+    solver_options, verbose
+        Options for IPOPT, and whether to show its output.
+
+    Raises
+    ------
+    ModelError
+        For a bad declaration or input.
+    SolveError
+        If no path passes every check; `InfeasibleError` or `UnboundedError` where that is why.
+    """
+    if isinstance(model, Problem):
+        if (horizon, params, initial, terminal, step, start) != (
+            100,
+            None,
+            None,
+            "infinite",
+            None,
+            0,
+        ):
+            raise ModelError("a Problem already has its horizon and numbers: give them to build().")
+        setting = model._setting
+    else:
+        setting = _setting(model, horizon, params, initial, terminal, step, start)
+    require_search(setting, search)
+    with supported(setting):
+        ipopt = Ipopt.choose(solver, solver_options, verbose)
+        if isinstance(model, Problem) and (edited := model._editable.edits()):
+            found = solve_edited(model._editable, *edited, ipopt, search)
+        else:
+            found = Search(setting, ipopt).run(search)
+    return as_path(found, ipopt, search)
+
+
+def require_search(setting: Setting, search: str) -> None:
+    if search not in SEARCHES:
+        raise unknown_name("search", search, SEARCHES, setting.name)
+
+
+@contextmanager
+def supported(setting: Setting) -> Iterator[None]:
+    """Report what the solvers refuse as bad input."""
+    try:
+        yield
+    except UnsupportedError as error:
+        raise ModelError(f"{setting.name}: {error}") from None
+
+
+def _setting(
+    model: Model,
+    horizon: float,
+    params: Any,
+    initial: Any,
+    terminal: Terminal,
+    step: float | None,
+    start: float,
+) -> Setting:
+    setting = with_horizon(make_setting(model, params, initial, start), horizon, terminal, step)
+    require_solvable(setting)
+    return setting
+
+
+def as_path(found: Found, ipopt: Ipopt, search: str) -> Path:
+    solution, solver = found.solution, os.path.basename(ipopt.route)
+    setting, rows = solution.setting, table(solution)
+    columns, labels = (
+        setting.equations.columns,
+        time_labels(setting, solution.mesh.times[: solution.rows + 1]),
+    )
+    certificate = certify(found, rows, labels, solver)
+    residuals = (
+        certificate.dynamics,
+        certificate.constraints,
+        certificate.stationarity,
+        certificate.complementarity,
+    )
+    if not (all(each <= _WORST_RESIDUAL for each in residuals) and certificate.second_order):
+        raise SolveError(f"{setting.name}: the path found fails its checks.\n{certificate}")
+    if certificate.mesh_error is not None and not certificate.mesh_error < _COARSE_MESH:
+        notice = (
+            f"{setting.name}: the mesh error is {certificate.mesh_error:.1g}. Try a smaller step."
+        )
+        warnings.warn(notice, stacklevel=3)
+    root = solution.long_run
+    return Path(
+        frame=as_frame(rows, labels, columns),
+        value=solution.reported_value,
+        certificate=certificate,
+        long_run=None if root is None else pd.Series(root.values(), columns),
+        cycle=solution.cycle(),
+        phases=phases(solution, labels),
+        _solution=solution,
+        **description(setting, search=search, solver=solver),
+    )

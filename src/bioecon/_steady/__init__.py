@@ -1,0 +1,1 @@
+"""Long-run states: optimal, open-access and unharvested."""

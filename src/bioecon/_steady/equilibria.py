@@ -1,0 +1,95 @@
+"""Where a resource settles with no manager: under open access, or unharvested."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import unknown_name
+from .._model import Model
+from .._problem.balance import Balance, Root
+from .._problem.roots import find_roots
+from .._problem.setting import by_name
+from .._symbols import finite_number
+from .fleets import open_access_balance, require_fleets, unharvested_balance
+from .states import active_names, long_run_setting, values_text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """A state at rest.
+
+    Attributes
+    ----------
+    values
+        The states, controls, outputs and payoff.
+    active, regime
+        The bounds and constraints that bind, and the same in a few words.
+    eigenvalues, stable
+        Of the unharvested dynamics. None under open access, where they would depend on how fast
+        boats enter.
+    """
+
+    values: pd.Series
+    active: tuple[str, ...]
+    regime: str
+    eigenvalues: np.ndarray | None = None
+    stable: bool | None = None
+
+    def __repr__(self) -> str:
+        stability = {True: "stable", False: "unstable", None: self.regime}[self.stable]
+        return f"{stability}: {values_text(self.values)}"
+
+    def _repr_html_(self) -> str:
+        from .._display import equilibrium_html
+
+        return equilibrium_html(self)
+
+
+def open_access(
+    model: Model,
+    *,
+    params: Mapping[str, Any] | None = None,
+    landings_tax: Mapping[str, float] | None = None,
+    effort_tax: Mapping[str, float] | None = None,
+) -> list[Equilibrium]:
+    """Every zero-rent equilibrium of the model's fleets, largest stocks first.
+
+    The taxes are by fleet, such as the columns of `SteadyState.taxes`. They are transfers, so the
+    payoff is before tax. Extinction is listed only if there is no equilibrium with more stocks.
+    """
+    setting, scales = long_run_setting(model, params)
+    require_fleets(setting)
+    levies = []
+    for what, given in (("landings_tax", landings_tax), ("effort_tax", effort_tax)):
+        rates = by_name(model, given, what)
+        for name in rates.keys() - model._fleets.keys():
+            raise unknown_name("fleet", name, model._fleets, model.name)
+        levies.append(
+            {n: finite_number(v, f"{model.name}: the tax on {n!r}") for n, v in rates.items()}
+        )
+    roots = _sorted_roots(open_access_balance(setting, scales, *levies))
+    return [_equilibrium(root) for root in roots if root.extinct.sum() == roots[0].extinct.sum()]
+
+
+def unharvested(model: Model, *, params: Mapping[str, Any] | None = None) -> list[Equilibrium]:
+    """Every equilibrium with no catch, and its stability; largest stocks first.
+
+    A control that belongs to no fleet is held as near to zero as its bounds allow.
+    """
+    roots = _sorted_roots(unharvested_balance(*long_run_setting(model, params)))
+    return [_equilibrium(r, eigenvalues=r.eigenvalues, stable=r.attracts) for r in roots]
+
+
+def _sorted_roots(balance: Balance) -> list[Root]:
+    return sorted(
+        find_roots(balance), key=lambda r: (r.extinct.sum(), -(r.x / balance.scales.x).sum())
+    )
+
+
+def _equilibrium(root: Root, **stability: Any) -> Equilibrium:
+    values = root.values()
+    columns = root.balance.setting.equations.columns[: len(values)]
+    return Equilibrium(pd.Series(values, columns), active_names(root), root.regime, **stability)

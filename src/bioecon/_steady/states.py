@@ -1,0 +1,185 @@
+"""The optimal steady states of a model."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_solvers import Direction, Ipopt, differentiate
+
+from .._errors import ModelError
+from .._model import Model
+from .._paths.derivatives import on_the_edge
+from .._problem.balance import Optimality, Root
+from .._problem.readout import binding_names
+from .._problem.roots import find_roots
+from .._problem.setting import PROBE, Setting, make_setting, require_valid_bounds
+from .._problem.survey import Scales, survey
+from .._results.path import number_text
+from .._results.slopes import flagged, relative_to
+from .._solve import supported
+from .fleets import taxes
+from .verdicts import VERDICTS, judge
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyState:
+    """A solution of the discounted steady-state conditions.
+
+    Attributes
+    ----------
+    values
+        By the column names of a path's frame. An extinct stock has no shadow price.
+    eigenvalues
+        Of the linearised states and shadow prices.
+    saddle
+        Whether nearby optimal paths can lead to it.
+    active, regime
+        The bounds and constraints that bind, and the same in a few words.
+    verdict, reason
+        ``"optimal"``, ``"local"`` or ``"not_optimal"``, and the evidence.
+    """
+
+    values: pd.Series
+    eigenvalues: np.ndarray
+    saddle: bool
+    active: tuple[str, ...]
+    regime: str
+    verdict: str
+    reason: str
+    _root: Root = field(compare=False)
+
+    def sensitivities(self) -> pd.DataFrame:
+        """The derivative of each quantity (the rows) in each parameter.
+
+        ``attrs["one_sided"]`` lists any constraint that is about to bind or release.
+        """
+        return self._slopes(proportional=False)
+
+    def elasticities(self) -> pd.DataFrame:
+        """As `sensitivities`, in percent for one percent; NaN for a quantity that is zero."""
+        return self._slopes(proportional=True)
+
+    def taxes(self) -> pd.DataFrame:
+        """For each fleet, the landings tax, the effort tax and the quota price that sustain it.
+
+        Either tax alone leaves no rent here. A negative one is a subsidy, and for an idle fleet
+        it is the least that keeps it out. A quota is worth the landings tax, or nothing.
+        """
+        return taxes(self._root)
+
+    def __repr__(self) -> str:
+        return f"{self.verdict} ({self.regime}): {values_text(self.values)}\n  {self.reason}"
+
+    def _repr_html_(self) -> str:
+        from .._display import steady_html
+
+        return steady_html(self)
+
+    @np.errstate(all="ignore")
+    def _slopes(self, proportional: bool) -> pd.DataFrame:
+        root, balance = self._root, self._root.balance
+        setting, conditions = balance.setting, balance.conditions
+        if not root.isolated:
+            raise ModelError(f"{setting.name}: a continuum of steady states has no derivatives.")
+        probes = setting.probes(proportional, with_initial=False)
+        directions = []
+        for probe in probes.values():
+            data, lower, upper = (
+                np.imag(a) / PROBE for a in ([probe.p(0.0)], *balance.bounds(probe))
+            )
+            directions.append(Direction([data], lower, upper, np.zeros_like(lower)))
+        steps, changes = differentiate(conditions, root.z, directions, held=root.undetermined)
+        residual, near = conditions.residual, on_the_edge(conditions) & ~root.undetermined
+        slopes = np.column_stack(
+            [
+                root.values_at(
+                    root.z + 1j * PROBE * step, residual + 1j * PROBE * change, probe
+                ).imag
+                for step, change, probe in zip(steps.T, changes.T, probes.values())
+            ]
+        )
+        slopes = (
+            relative_to(slopes / PROBE, root.values()) if proportional else slopes / PROBE + 0.0
+        )
+        count, unknowns = balance.variables, balance.unknowns
+        low = (root.z - unknowns.lower < 1e-8 * unknowns.scale)[:count]
+        flags = np.r_[near[:count] & low, near[:count] & ~low, near[count : balance.prices.start]]
+        edges = [name for name, flag in zip(binding_names(setting.equations), flags) if flag]
+        return flagged(
+            pd.DataFrame(slopes, setting.equations.columns, list(probes)), setting.name, edges
+        )
+
+
+def values_text(values: pd.Series) -> str:
+    return ", ".join(f"{name} = {number_text(value)}" for name, value in values.dropna().items())
+
+
+def active_names(root: Root) -> tuple[str, ...]:
+    names = binding_names(root.balance.setting.equations)
+    return tuple(dict.fromkeys(name for name, flag in zip(names, root.binding) if flag))
+
+
+def long_run_setting(model: Model, params: Mapping[str, Any] | None) -> tuple[Setting, Scales]:
+    setting = make_setting(model, params).long_run()
+    require_valid_bounds(setting)
+    return setting, survey(setting).scales
+
+
+def steady_states(
+    model: Model,
+    *,
+    params: Mapping[str, Any] | None = None,
+    solver: str | os.PathLike[str] = "cyipopt",
+) -> list[SteadyState]:
+    """Every steady state that a systematic search finds, best verdict first.
+
+    Within a verdict, those with every stock alive come first, then saddle points, then the higher
+    payoff. A parameter that is a series takes its last value.
+    """
+    setting, scales = long_run_setting(model, params)
+    with supported(setting):
+        ipopt = Ipopt.choose(solver, None, False)
+        states = [judged(root, ipopt) for root in ranked_roots(setting, scales)]
+    return sorted(states, key=lambda state: VERDICTS.index(state.verdict))
+
+
+def ranked_roots(setting: Setting, scales: Scales) -> list[Root]:
+    equations = setting.equations
+
+    def rank(root: Root) -> tuple:
+        payoff = np.nan_to_num(root.values()[-equations.n - 1] * equations.sense, nan=-np.inf)
+        return (
+            root.extinct.sum(),
+            not root.attracts,
+            -round(payoff / scales.payoff, 9),
+            -(root.x / scales.x).sum(),
+        )
+
+    return sorted(find_roots(Optimality(setting, scales)), key=rank)
+
+
+def judged(root: Root, ipopt: Ipopt) -> SteadyState:
+    values = pd.Series(root.values(), root.balance.setting.equations.columns)
+    return SteadyState(
+        values,
+        root.eigenvalues,
+        root.attracts,
+        active_names(root),
+        root.regime,
+        *judge(root, ipopt),
+        root,
+    )
+
+
+def leading(states: Iterable[SteadyState]) -> SteadyState | None:
+    """The steady state to report alone: the best one, but extinction only where it is optimal."""
+    seen = []
+    for state in states:
+        if state.verdict == "optimal":
+            return state
+        seen.append(state)
+    return min(seen, key=lambda s: (s._root.extinct.any(), VERDICTS.index(s.verdict)), default=None)

@@ -1,0 +1,122 @@
+"""Maximum sustainable yield: the best steady state with no costs and no discounting."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ModelError, SolveError, unknown_name
+from .._model import Model
+from .._problem.balance import Optimality, Root
+from .._problem.roots import find_roots
+from .._problem.setting import by_name, make_setting
+from .._symbols import finite_number
+from .states import long_run_setting
+
+_LEVEL = "sustained_level"
+
+
+def msy(
+    model: Model,
+    harvest: str | None = None,
+    *,
+    params: Mapping[str, Any] | None = None,
+    hold: Mapping[str, float] | None = None,
+) -> pd.Series:
+    """The steady state with the largest harvest.
+
+    Parameters
+    ----------
+    harvest
+        The name of an output or a control; by default the fleets' total catch.
+    hold
+        Levels at which states, controls or outputs are held.
+    """
+    best = _Yield(model, harvest, None, params, hold).best()
+    if best is None:
+        raise SolveError(f"{model.name}: no steady state has a largest {harvest or 'catch'}.")
+    return best
+
+
+def yield_frontier(
+    model: Model,
+    first: str,
+    second: str,
+    *,
+    params: Mapping[str, Any] | None = None,
+    hold: Mapping[str, float] | None = None,
+    points: int | Iterable[float] = 25,
+) -> pd.DataFrame:
+    """The largest sustainable `second` harvest for each level of the `first`; a row a steady state.
+
+    `points` are those levels, or how many to take from where `second` peaks to where `first` does.
+    A level that cannot be sustained has a row of NaN. `hold` is as for `msy`.
+    """
+    frontier = _Yield(model, second, first, params, hold)
+    if not isinstance(points, int):
+        levels = [finite_number(level, f"{model.name}: a level of {first}") for level in points]
+        rows = [frontier.best(level) for level in levels]
+    elif points < 2:
+        raise ModelError(f"{model.name}: a frontier needs at least 2 points, not {points}.")
+    else:
+        ends = [msy(model, name, params=params, hold=hold) for name in (second, first)]
+        levels = list(np.linspace(ends[0][first], ends[1][first], points))
+        rows = [ends[0], *(frontier.best(level) for level in levels[1:-1]), ends[1]]
+    filled = [pd.Series({first: level}) if row is None else row for level, row in zip(levels, rows)]
+    return pd.DataFrame(filled, columns=frontier.columns).reset_index(drop=True)
+
+
+class _Yield:
+    """A copy of the model that maximises one harvest, perhaps with another at a given level."""
+
+    def __init__(
+        self, model: Model, harvest: str | None, other: str | None, params: Any, hold: Any
+    ) -> None:
+        self._original = make_setting(model, params).long_run()
+        equations = self._original.equations
+        self.columns = equations.columns[: -equations.n]
+        variant = copy.deepcopy(model)
+
+        def quantity(name: str) -> Any:
+            if name not in self.columns[:-1]:
+                raise unknown_name("state, control or output", name, self.columns[:-1], model.name)
+            return variant[name]
+
+        if harvest is None and not model._fleets:
+            raise ModelError(
+                f"{model.name} declares no fleet, so name the harvest: one of {', '.join(self.columns[equations.n : -1])}."
+            )
+        variant._payoff, variant._sense, variant._salvage = None, 1, None
+        variant.maximize(
+            quantity(harvest) if harvest else sum(f.catch for f in variant._fleets.values())
+        )
+        for name, level in by_name(model, hold, "hold").items():
+            variant.constraint(
+                f"hold {name}",
+                quantity(name) == finite_number(level, f"{model.name}: the level of {name!r}"),
+            )
+        if other is not None:
+            variant.constraint(f"sustain {other}", quantity(other) == variant.parameter(_LEVEL, 0))
+        # Scales come from the original, whose policies need not meet the added equalities.
+        scales = long_run_setting(model, params)[1]
+        self._setting = make_setting(variant, {**self._original.params, "delta": 0})
+        self._scales = scales.for_variant(self._setting)
+
+    def best(self, level: float | None = None) -> pd.Series | None:
+        setting = self._setting if level is None else self._setting.moved({_LEVEL: level})
+        roots = find_roots(Optimality(setting, self._scales))
+        harvests = np.nan_to_num(
+            [root.values()[len(self.columns) - 1] for root in roots], nan=-np.inf
+        )
+        # Only the empty sea is left when the harvest has no maximum.
+        if all(root.extinct.all() for root in roots):
+            return None
+        return self._values(roots[int(harvests.argmax())])
+
+    @np.errstate(all="ignore")
+    def _values(self, root: Root) -> pd.Series:
+        values, original = root.values()[: len(self.columns)], self._original
+        values[-1] = original.equations.reported(root.x, root.u, original.p(0.0), 0.0)[-1]
+        return pd.Series(values, self.columns)

@@ -1,0 +1,116 @@
+"""A sweep's rows on disk as they are solved, so that it can resume.
+
+The journal is JSON Lines. Its first line has the format version and a fingerprint of the model and
+the settings; each later line has one point and its row.
+"""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bioecon_solvers import Array
+
+from .._errors import ModelError
+from .._files.atomic import write_atomically
+from .study import Study
+from .trackers import Row
+
+FORMAT, VERSION = "bioecon-sweep", 1
+
+
+def fingerprint(study: Study) -> str:
+    """A digest of all that a row depends on, besides its point."""
+    model = study.model
+    variables = [*model._states.values(), *model._controls.values()]
+    parts = [
+        [model.time, model._sense, str(model._payoff), str(model._salvage)],
+        [[s.name, str(s.value), str(s.lower), str(s.upper)] for s in variables],
+        [
+            [name, str(each)]
+            for group in (model._dynamics, model._constraints)
+            for name, each in group.items()
+        ],
+        [[s.name, str(s.expression)] for s in model._outputs.values()],
+        [[f.name, f.control, str(f.catch)] for f in model._fleets.values()],
+        {name: value for name, value in study.params.items() if name not in study.names},
+        [
+            study.names,
+            study.target,
+            study.initial,
+            float(study.horizon),
+            study.terminal,
+            study.step,
+        ],
+        [study.search, study.with_frames],
+    ]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+class Journal:
+    def __init__(self, out: str | os.PathLike[str], study: Study) -> None:
+        self.file = Path(f"{os.fspath(out)}.journal")
+        self._rows: dict[str, Row] = {}
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "model": study.model.name,
+            "fingerprint": fingerprint(study),
+        }
+        if self.file.exists():
+            self._read(header)
+        else:
+            write_atomically(self.file, json.dumps(header) + "\n")
+
+    def get(self, point: Array) -> Row | None:
+        return self._rows.get(json.dumps(point.tolist()))
+
+    def add(self, points: Array, rows: list[Row]) -> None:
+        # What merely failed may have been the machine's fault, so it is tried again.
+        entries = [
+            {"point": p, "row": row}
+            for p, row in zip(points.tolist(), rows)
+            if row["status"] != "failed"
+        ]
+        text = "".join(
+            json.dumps(entry, default=lambda frame: frame.to_dict("split")) + "\n"
+            for entry in entries
+        )
+        try:
+            with self.file.open("a", encoding="utf-8", newline="\n") as stream:
+                stream.write(text)
+        except OSError as error:
+            raise ModelError(
+                f"{self.file} cannot be written: {error.strerror}. The rows so far are kept."
+            ) from error
+
+    def _read(self, header: dict[str, Any]) -> None:
+        advice = "Write to another file, or delete it to start again."
+        try:
+            content = self.file.read_bytes()
+            # A last line without its end was cut off by a kill or a full disk.
+            whole = content.rfind(b"\n") + 1
+            found, *entries = map(json.loads, content[:whole].splitlines())
+            if (found["format"], found["version"]) != (FORMAT, VERSION):
+                problem = f"has format {found['format']} {found['version']}, not {FORMAT} {VERSION}"
+            elif found["fingerprint"] != header["fingerprint"]:
+                problem = "holds results of a different model or different settings"
+            else:
+                self._rows = {
+                    json.dumps(entry["point"]): _restored(entry["row"]) for entry in entries
+                }
+                return os.truncate(self.file, whole)
+        except OSError as error:
+            problem = f"cannot be used: {error.strerror}"
+        except (KeyError, TypeError, ValueError):
+            problem = "is damaged, or is not a sweep's journal"
+        raise ModelError(f"{self.file} {problem}. {advice}")
+
+
+def _restored(row: Row) -> Row:
+    if "frame" in row:
+        row["frame"] = pd.DataFrame(**row["frame"]).rename_axis("time")
+    return row

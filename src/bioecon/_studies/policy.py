@@ -1,0 +1,132 @@
+"""The optimal feedback rule and the value function."""
+
+import os
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import ModelError, unknown_name
+from .._model import Model
+from .._paths.grid import Grid
+from .._problem.equations import stacked
+from .._problem.setting import INITIAL, Setting, by_name, make_setting, require_solvable
+from .._problem.survey import Scales, survey
+from .design import points_of, walking_order
+from .regimes import boundaries
+from .study import Walker, make_study
+from .summary import FIRST
+from .trackers import Row
+
+
+def policy(
+    model: Model,
+    states: Mapping[str, Any] | None = None,
+    *,
+    params: Mapping[str, Any] | None = None,
+    solver: str | os.PathLike[str] = "cyipopt",
+    search: str = "auto",
+) -> pd.DataFrame:
+    """What is best to do, and what it is worth, at each stock of a model with one or two states.
+
+    Each row is the first row of an optimal path, so it is as accurate as `solve`.
+
+    Parameters
+    ----------
+    states
+        The values to take of each state; by default an even grid over what can be reached.
+
+    Returns
+    -------
+    The frame's columns, ``value``, ``next_<state>`` (``rate_<state>`` in continuous time), the
+    ``regime`` now, and ``long_run`` and ``long_run_<state>`` for where the path ends.
+    ``attrs["thresholds"]`` lists, along the first state, each point at which the ``"regime"`` or the
+    ``"long run"`` (the ``kind``) changes, with what holds ``below`` and ``above`` it.
+    """
+    setting = make_setting(model, params)
+    equations = setting.equations
+    if equations.n > 2 or not setting.stationary:
+        raise ModelError(
+            f"{model.name}: a feedback rule needs one or two states, and nothing that varies over time."
+        )
+    require_solvable(setting)
+    scales = survey(setting).scales
+    axes = _axes(setting, scales, by_name(model, states, "states"))
+    table, names = points_of(model, {INITIAL + name: values for name, values in axes.items()})
+    points = table.sort_values(names[::-1]).drop_duplicates().to_numpy()
+    horizon = 10 * scales.duration if equations.continuous else 1
+    walker = Walker(
+        make_study(
+            model, names, points, horizon=horizon, params=params, solver=solver, search=search
+        )
+    )
+    order = walking_order(points)
+    solved = dict(zip(order, (row for rows in walker.walk(points[order]) for row in rows)))
+    rows = [solved[i] for i in range(len(points))]
+    frame = _frame(setting, points, pd.DataFrame(rows, columns=walker.columns))
+    frame.attrs["thresholds"] = _thresholds(setting, scales, walker, points, rows)
+    return frame
+
+
+def _axes(setting: Setting, scales: Scales, given: dict[str, Any]) -> dict[str, Any]:
+    equations = setting.equations
+    for name in given.keys() - set(equations.states):
+        raise unknown_name("state", name, equations.states, setting.name)
+    box = Grid(setting, scales, 8, 9, setting.x0[:, None])
+    shares = np.linspace(0, 1, 51 if equations.n == 1 else 13)[1:]
+    even = box.low[:, None] + box.span[:, None] * shares
+    return {name: given.get(name, values) for name, values in zip(equations.states, even)}
+
+
+@np.errstate(all="ignore")
+def _frame(setting: Setting, points: np.ndarray, found: pd.DataFrame) -> pd.DataFrame:
+    equations = setting.equations
+    columns = dict(zip(equations.states, points.T))
+    columns |= {
+        name: found[FIRST + name].astype(float) for name in equations.columns[equations.n :]
+    }
+    u = [columns[name].to_numpy() for name in equations.controls]
+    flow = stacked(equations.flow(points.T, u, setting.p(0.0), 0.0), len(points))
+    prefix = "rate_" if equations.continuous else "next_"
+    columns |= {"value": found["value"], **{prefix + s: f for s, f in zip(equations.states, flow)}}
+    columns |= {"regime": found[FIRST + "regime"], "long_run": found["regime"]}
+    columns |= {f"long_run_{name}": found[name] for name in equations.states}
+    return pd.DataFrame(columns | {"status": found["status"], "reason": found["reason"]})
+
+
+def _thresholds(
+    setting: Setting, scales: Scales, walker: Walker, points: np.ndarray, rows: list[Row]
+) -> list[dict[str, Any]]:
+    equations = setting.equations
+
+    def now(row: Row) -> str:
+        return row.get(FIRST + "regime", row["status"])
+
+    def ends(row: Row) -> np.ndarray:
+        return np.array([row.get(name, np.nan) for name in equations.states])
+
+    def same_end(a: Row, b: Row) -> bool:
+        near = np.allclose(ends(a) / scales.x, ends(b) / scales.x, 1e-3, 1e-3, equal_nan=True)
+        return "failed" in (a["status"], b["status"]) or (
+            near and np.isnan(ends(a)).all() <= (a.get("regime") == b.get("regime"))
+        )
+
+    def end(row: Row) -> str:
+        stocks = ", ".join(f"{n} = {v:.6g}" for n, v in zip(equations.states, ends(row)))
+        return row.get("regime", row["status"]) if np.isnan(ends(row)).all() else stocks
+
+    def same_now(a: Row, b: Row) -> bool:
+        return "failed" in (a["status"], b["status"]) or now(a) == now(b)
+
+    share = 1e-5 if equations.n == 1 and not equations.continuous else 4e-3
+    found = []
+    for i in np.flatnonzero((np.diff(points, axis=0)[:, 1:] == 0).all(axis=1)):
+        sides = (points[i], rows[i]), (points[i + 1], rows[i + 1])
+        # A continuum of outcomes would have thresholds everywhere, so only a few are taken.
+        for kind, same, text in (("regime", same_now, now), ("long run", same_end, end)):
+            for point, below, above in islice(boundaries(walker, *sides, same, share), 4):
+                place = dict(zip(equations.states, point.tolist()))
+                found.append({**place, "kind": kind, "below": text(below), "above": text(above)})
+    return found

@@ -1,0 +1,241 @@
+"""Walking through the points of a study by continuation, with audits on the way.
+
+Newton's method follows a local optimum cheaply, but cannot see another overtake it. So rows are
+held back until an audit at the latest point passes. If it fails, bisection finds the first point
+that fails, and the walk starts afresh from there.
+"""
+
+import threading
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bioecon_solvers import Array, Ipopt
+
+from .._errors import InfeasibleError, ModelError, SolveError, UnboundedError, unknown_name
+from .._model import Model
+from .._problem.equations import equations_of
+from .._problem.setting import (
+    INITIAL,
+    Setting,
+    Terminal,
+    make_setting,
+    require_solvable,
+    require_valid_bounds,
+    with_horizon,
+)
+from .._solve import require_search, supported
+from .._symbols import checked_value, finite_number
+from .summary import path_columns
+from .trackers import PathTracker, Row, SteadyTracker, Tracker
+
+# An audit comes after this share of the study's range has been crossed, or this many points.
+_AUDIT_DISTANCE, _AUDIT_POINTS = 0.25, 250
+_STATUS = {InfeasibleError: "infeasible", UnboundedError: "unbounded", ModelError: "invalid"}
+# Pyomo, CasADi's symbols and IPOPT's linear solver are not safe to share between threads.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything but the points. It pickles, so that other processes can take a share of them."""
+
+    model: Model
+    names: tuple[str, ...]
+    spans: tuple[float, ...]
+    target: str
+    params: dict[str, Any]
+    initial: dict[str, float]
+    horizon: float
+    terminal: Terminal
+    step: float | None
+    search: str
+    ipopt: Ipopt
+    with_frames: bool = False
+
+    def base(self) -> Setting:
+        setting = make_setting(self.model, self.params, self.initial)
+        setting = with_horizon(setting, self.horizon, self.terminal, self.step)
+        return setting.long_run() if self.target == "steady" else setting
+
+    @property
+    def columns(self) -> list[str]:
+        equations = equations_of(self.model)
+        found = (
+            path_columns(equations)
+            if self.target == "path"
+            else ["regime", "verdict", *equations.columns]
+        )
+        return ["status", "reason", *found, *["frame"] * self.with_frames]
+
+
+def make_study(
+    model: Model,
+    names: Sequence[str],
+    points: Array,
+    *,
+    target: str = "path",
+    horizon: float = 100,
+    params: Any = None,
+    initial: Any = None,
+    terminal: Terminal = "infinite",
+    step: float | None = None,
+    search: str = "auto",
+    solver: Any = "cyipopt",
+    solver_options: Any = None,
+    with_frames: bool = False,
+) -> Study:
+    setting = with_horizon(make_setting(model, params, initial), horizon, terminal, step)
+    if target not in ("path", "steady"):
+        raise unknown_name("target", target, ("path", "steady"), model.name)
+    if with_frames and target != "path":
+        raise ModelError(f"{model.name}: whole paths come only with target='path'.")
+    require_search(setting, search)
+    with supported(setting):
+        ipopt = Ipopt.choose(solver, solver_options, False)
+    finite = [column[np.isfinite(column)] for column in points.T]
+    spans = tuple(float(np.ptp(column)) if len(column) else 0.0 for column in finite)
+    study = Study(
+        model, tuple(names), tuple(span or 1.0 for span in spans), target, setting.params,
+        setting.initial, setting.horizon, setting.terminal, setting.step, search, ipopt, with_frames,
+    )  # fmt: skip
+    study.base()
+    if repeated := [name for name in study.columns if [*names, *study.columns].count(name) > 1]:
+        raise ModelError(
+            f"{model.name}: a sweep has a column {repeated[0]!r} of its own. Rename that symbol."
+        )
+    return study
+
+
+class Walker:
+    """Solves points in the order given, each from the one before, across calls too."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._base, self.columns = study, study.base(), study.columns
+        self._tracker: Tracker = (
+            PathTracker(study.ipopt, study.search, study.with_frames)
+            if study.target == "path"
+            else SteadyTracker(study.ipopt)
+        )
+        equations = self._base.equations
+        delicate = (
+            equations.bounds.parameters
+            | equations.initial.parameters
+            | equations.state_margins.parameters
+        )
+        self._recheck = any(
+            n in delicate or n == "delta" or n.startswith(INITIAL) for n in study.names
+        )
+        self._answers: list[Any] = []
+        self._places: list[Array] = []
+
+    def walk(self, points: Array) -> Iterator[list[Row]]:
+        """The points' rows, in order and in batches."""
+        places, done = points / self._study.spans, 0
+        while done < len(points):
+            with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+                stop = done + _AUDIT_POINTS
+                answers, sound = self._followed(points[done:stop], places[done:stop])
+                rows = self._tracker.rows(answers) if answers else []
+                rows = [{"status": "ok", "reason": "", **row} for row in rows]
+                if not sound:
+                    rows.append(self._fresh(points[done + len(rows)], places[done + len(rows)]))
+            done += len(rows)
+            yield rows
+
+    def at(self, point: Array) -> Row:
+        return next(self.walk(np.array([point], float)))[0]
+
+    def _followed(self, points: Array, places: Array) -> tuple[list[Any], bool]:
+        """Audited answers for the first points, and whether the next can be continued to."""
+        answers, distance, sound = [], 0.0, True
+        steps = np.abs(
+            np.diff(places, axis=0, prepend=[self._places[-1] if self._places else places[0]])
+        ).max(axis=1)
+        for point, place, step in zip(points.tolist(), places, steps.tolist()):
+            if answers and distance + step > _AUDIT_DISTANCE:
+                break
+            answer = self._follow(point, place) if self._answers else None
+            if answer is None:
+                sound = False
+                break
+            answers.append(answer)
+            self._answers, self._places = [*self._answers[-2:], answer], [*self._places[-2:], place]
+            distance += step
+        if answers and not self._audit(answers[-1]):
+            return answers[
+                : bisect_left(answers, True, hi=len(answers) - 1, key=lambda a: not self._audit(a))
+            ], False
+        return answers, sound
+
+    def _follow(self, point: list[float], place: Array) -> Any | None:
+        try:
+            return self._tracker.follow(
+                self._setting(point, self._recheck), self._answers, _weights(self._places, place)
+            )
+        except (ModelError, SolveError):
+            return None
+
+    def _audit(self, answer: Any) -> bool:
+        try:
+            return self._tracker.audit(answer)
+        except (ModelError, SolveError):
+            return False
+
+    def _fresh(self, point: Array, place: Array) -> Row:
+        self._answers, self._places = [], []
+        try:
+            with supported(self._base):
+                answer, can_continue = self._tracker.fresh(self._setting(point.tolist(), True))
+            row = self._tracker.rows([answer])[0]
+        except Exception as error:
+            # Whatever went wrong, it costs this point alone.
+            return failed_row(error)
+        if can_continue:
+            self._answers, self._places = [answer], [place]
+        return {"status": "ok", "reason": "", **row}
+
+    def _setting(self, point: list[float], recheck: bool) -> Setting:
+        model, changes = self._study.model, dict(zip(self._study.names, point))
+        for name, value in changes.items():
+            if name in model._parameters:
+                checked_value(value, model._parameters[name], model.name)
+            else:
+                finite_number(value, f"{model.name}: {name}")
+        setting = self._base.moved(changes)
+        if recheck:
+            (require_solvable if self._study.target == "path" else require_valid_bounds)(setting)
+        return setting
+
+
+def failed_row(error: BaseException) -> Row:
+    ours = isinstance(error, ModelError | SolveError)
+    reason = str(error) if ours else f"{type(error).__name__}: {error}"
+    return {"status": _STATUS.get(type(error), "failed"), "reason": reason}
+
+
+def _weights(places: list[Array], new: Array) -> Array:
+    """Lagrange weights that extrapolate from the last points, as far as those lie in a line."""
+    ahead = (new - places[-1]).tolist()
+    length = sum(a * a for a in ahead)
+    times = [0.0]
+    for place in places[-2::-1]:
+        behind = (place - places[-1]).tolist()
+        time = sum(a * b for a, b in zip(ahead, behind)) / (length or 1)
+        off_line = sum((b - time * a) ** 2 for a, b in zip(ahead, behind))
+        if off_line > 1e-6 * length or time > times[0] - 0.4:
+            break
+        times.insert(0, time)
+    weights = np.ones(len(times))
+    for i, time in enumerate(times):
+        for other in times[:i] + times[i + 1 :]:
+            weights[i] *= (1 - other) / (time - other)
+    return weights
+
+
+def solve_chunk(study: Study, points: Array) -> list[Row]:
+    with _ONE_AT_A_TIME:
+        return [row for rows in Walker(study).walk(points) for row in rows]

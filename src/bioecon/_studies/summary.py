@@ -1,0 +1,109 @@
+"""One row for each solved path, computed for many at once."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from bioecon_solvers import Array, Mask
+
+from .._paths.solution import Solution
+from .._paths.table import table
+from .._problem.equations import Equations
+from .._problem.readout import clean_prices, columns, long_run_regime, regime
+from .._results.path import as_frame, time_labels
+
+FIRST = "first_"
+
+
+def path_columns(equations: Equations) -> list[str]:
+    first = [FIRST + name for name in ("regime", *equations.columns[equations.n :])]
+    return ["regime", "value", "cycle", *equations.columns, *first]
+
+
+def path_rows(solutions: list[Solution], with_frames: bool) -> list[dict[str, Any]]:
+    equations, scales = solutions[0].setting.equations, solutions[0].system.scales
+    names, known = path_columns(equations), {}
+
+    def words(solution: Solution, period: int, values: Array, binds: Mask) -> str:
+        if (key := binds.tobytes()) not in known:
+            x, u = np.split(values[: equations.n + equations.m], [equations.n])
+            known[key] = regime(solution.setting, scales, x, u, solution.mesh.times[period], binds)
+        return known[key]
+
+    rows = []
+    for solution, first, first_binds, last, last_binds in zip(
+        solutions, *_period(solutions, 0), *_period(solutions, -2)
+    ):
+        setting, cycle = solution.setting, solution.cycle()
+        if (
+            setting.infinite
+            and not cycle
+            and solution.settled
+            and not _on_state_bound(equations, last_binds)
+        ):
+            outcome = long_run_regime(
+                words(solution, -3, last, last_binds), scales, last[-equations.n :]
+            )
+        else:
+            outcome, last = _outcome(solution, cycle)
+        if _on_state_bound(equations, first_binds):
+            first = table(solution)[:, 0]
+        opening = [words(solution, 0, first, first_binds), *first[equations.n :].tolist()]
+        rows.append(
+            dict(
+                zip(
+                    names,
+                    [outcome, solution.reported_value, cycle or np.nan, *last.tolist(), *opening],
+                )
+            )
+        )
+        if with_frames:
+            labels = time_labels(setting, solution.mesh.times[: solution.rows + 1])
+            rows[-1]["frame"] = as_frame(table(solution), labels, equations.columns)
+    return rows
+
+
+def _on_state_bound(equations: Equations, binds: Mask) -> bool:
+    count = equations.n + equations.m
+    return bool(binds[: equations.n].any() or binds[count : count + equations.n].any())
+
+
+def _period(solutions: list[Solution], k: int) -> tuple[Array, Mask]:
+    """The frame's row and what binds in period `k` of each solution, off any state's bound."""
+    setting, system = solutions[0].setting, solutions[0].system
+    equations, layout = setting.equations, system.layout
+    starts = [k % each.system.count * layout.width for each in solutions]
+    z = np.array([each.z[i : i + layout.width] for each, i in zip(solutions, starts)]).T
+    residual = np.array(
+        [each.residual[i : i + layout.width] for each, i in zip(solutions, starts)]
+    ).T
+    t = np.array([each.mesh.times[:-1][k] for each in solutions])
+    numbers = np.array([each.setting.p(time) for each, time in zip(solutions, t)]).T
+    together = setting.moved(dict(zip(equations.parameters, numbers)))
+    lower, upper = together.bounds(t)
+    values, met = z[: layout.u.stop], np.abs(residual[layout.limits]) < 1e-11
+    if k:
+        prices = z[layout.link] / [each.factors[k] for each in solutions]
+    else:
+        prices = residual[layout.x] * system.conditions.unknowns.residual_scale[layout.x, None]
+    reported = columns(together, z[layout.x], z[layout.u], t, met)
+    rows = np.vstack((reported, clean_prices(equations, system.scales, z[layout.x], prices))) + 0.0
+    return rows.T, np.vstack((values == lower, values == upper, met)).T
+
+
+def _outcome(solution: Solution, cycle: int | None) -> tuple[str, Array]:
+    """The regime and the long-run values of a path that has not simply come to rest."""
+    setting, course = solution.setting, solution.course
+    if solution.long_run:
+        return solution.long_run.regime, solution.long_run.values()
+    if setting.infinite:
+        nothing = np.full(len(setting.equations.columns), np.nan)
+        return f"cycle of {cycle}" if cycle else "no steady state", nothing
+    binding, scales = solution.binding, solution.system.scales
+    changes = np.flatnonzero(np.r_[True, np.diff(binding).any(axis=0)])[:8]
+    spells = [
+        regime(setting, scales, course.x[:, k], course.u[:, k], course.times[k], binding[:, k])
+        for k in changes
+    ]
+    return " then ".join(text for text, _ in groupby(spells)), table(solution)[:, -1]

@@ -1,0 +1,143 @@
+"""Solving a model at many parameter values."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from bioecon_solvers import Array, Indices
+
+from .._errors import ModelError
+from .._files.atomic import require_writable
+from .._files.export import TABLE_SUFFIXES, write_table
+from .._model import Model
+from .._problem.equations import equations_of
+from .._problem.setting import Terminal
+from .._results.saved import package_versions
+from .design import points_of, walking_order
+from .journal import Journal
+from .parallel import in_parallel
+from .study import Study, Walker, make_study
+from .trackers import Row
+
+
+def sweep(
+    model: Model,
+    grid: Mapping[str, Any] | pd.DataFrame,
+    *,
+    target: str = "path",
+    horizon: float = 100,
+    params: Mapping[str, Any] | None = None,
+    initial: Mapping[str, float] | None = None,
+    terminal: Terminal = "infinite",
+    solver: str | os.PathLike[str] = "cyipopt",
+    search: str = "auto",
+    step: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    paths: bool = False,
+    workers: int = 1,
+    executor: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A row for each point: what `solve`, or `steady_states`, gives there.
+
+    Parameters
+    ----------
+    grid
+        Values by name, of which every combination is taken; or a table with a row for each point.
+        The names are parameters or ``initial_<state>``. A table's text columns are kept as labels.
+    target
+        ``"path"`` or ``"steady"``.
+    paths
+        Whether to add a column ``frame`` with each whole path.
+    workers, executor
+        How many local processes to use; or a `concurrent.futures` executor or a Dask client.
+    out
+        A table file for the result. Rows go to ``<out>.journal`` as they are solved, and a later
+        call resumes from it.
+    progress
+        Whether to show a progress bar; by default only on a terminal.
+
+    The other arguments are those of `solve`.
+
+    Returns
+    -------
+    The swept values; ``status`` (``"ok"``, ``"infeasible"``, ``"unbounded"``, ``"invalid"`` or
+    ``"failed"``) and ``reason``; the long-run ``regime`` and values. For paths also ``value``,
+    ``cycle`` and the first row as ``first_<column>``; for steady states the ``verdict``.
+    """
+    equations_of(model)
+    table, names = points_of(model, grid)
+    points = table[names].to_numpy()
+    study = make_study(
+        model, names, points, target=target, horizon=horizon, params=params, initial=initial,
+        terminal=terminal, step=step, search=search, solver=solver, solver_options=solver_options,
+        with_frames=paths,
+    )  # fmt: skip
+    if isinstance(workers, bool) or not isinstance(workers, int | np.integer) or workers < 1:
+        raise ModelError(f"workers must be a whole number, 1 or more, not {workers!r}.")
+    if clash := [name for name in table if name in study.columns]:
+        raise ModelError(
+            f"{model.name}: the label column {clash[0]!r} has the name of a result. Rename it."
+        )
+    journal = None
+    if out is not None:
+        require_writable(out, TABLE_SUFFIXES)
+        journal = Journal(out, study)
+
+    rows = {i: row for i, point in enumerate(points) if journal and (row := journal.get(point))}
+    order = np.array([i for i in walking_order(points) if i not in rows], int)
+    hidden = None if progress is None else not progress
+    with (
+        tqdm(total=len(points), initial=len(rows), unit="point", disable=hidden, delay=0.5) as bar,
+        closing(_batches(study, points, order, workers, executor)) as batches,
+    ):
+        for which, batch in batches:
+            rows.update(zip(which.tolist(), batch))
+            if journal:
+                journal.add(points[which], batch)
+            bar.update(len(batch))
+    found = pd.DataFrame([rows[i] for i in range(len(points))], table.index, study.columns)
+    result = pd.concat([table, found], axis=1)
+    if out is not None:
+        notes = {
+            "model": model.name,
+            "params": study.params,
+            "initial": study.initial,
+            "target": target,
+        }
+        notes |= {"horizon": horizon, "terminal": study.terminal, "step": step, "search": search}
+        write_table(
+            stacked_paths(result) if paths else result,
+            out,
+            notes=notes | {"packages": package_versions()},
+        )
+    return result
+
+
+def _batches(
+    study: Study, points: Array, order: Indices, workers: int, executor: Any
+) -> Iterator[tuple[Indices, list[Row]]]:
+    if len(order) and (workers > 1 or executor is not None):
+        yield from in_parallel(study, points, order, workers, executor)
+        return
+    done = 0
+    for batch in Walker(study).walk(points[order]):
+        yield order[done : done + len(batch)], batch
+        done += len(batch)
+
+
+def stacked_paths(result: pd.DataFrame) -> pd.DataFrame:
+    """A sweep with whole paths as one flat table, with a row for each point and time."""
+    about = result.loc[:, :"cycle"].reset_index(drop=True)
+    frames = {
+        i: frame for i, frame in enumerate(result["frame"]) if isinstance(frame, pd.DataFrame)
+    }
+    if not frames:
+        return about
+    return about.join(pd.concat(frames).reset_index("time")).reset_index(drop=True)

@@ -1,0 +1,157 @@
+"""Solving one point of a study: afresh, or by Newton's method from its neighbours."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from bioecon_solvers import Array, Ipopt, newton, refine
+
+from .._errors import SolveError
+from .._paths.adapt import adapt
+from .._paths.local import LocalSolver, sharpen
+from .._paths.search import Search
+from .._paths.solution import Solution, root_is_maximum
+from .._paths.windows import StalledError
+from .._problem.balance import Optimality, Root
+from .._problem.setting import Setting
+from .._problem.survey import survey
+from .._steady.states import judged, leading, ranked_roots
+from .summary import path_rows
+
+Row = dict[str, Any]
+
+
+class Tracker(Protocol):
+    """`follow` checks only that a point is a local optimum; `audit` that nothing has overtaken it."""
+
+    def fresh(self, setting: Setting) -> tuple[Any, bool]:
+        """The answer, and whether it is safe to continue from."""
+
+    def follow(self, setting: Setting, recent: list[Any], weights: Array) -> Any | None:
+        """The answer near the `recent` ones, which `weights` extrapolate."""
+
+    def audit(self, answer: Any) -> bool: ...
+
+    def rows(self, answers: list[Any]) -> list[Row]: ...
+
+
+class PathTracker:
+    def __init__(self, ipopt: Ipopt, search: str, with_frames: bool) -> None:
+        self._ipopt, self._search, self._with_frames = ipopt, search, with_frames
+        self._memo: dict = {}
+
+    def fresh(self, setting: Setting) -> tuple[Solution, bool]:
+        search = Search(setting, self._ipopt, memo=self._memo)
+        found, self._survey = search.run(self._search), search.survey
+        solution = _trimmed(found.solution)
+        self._sizes = _sizes(solution)
+        return solution, not found.contested
+
+    def follow(self, setting: Setting, recent: list[Solution], weights: Array) -> Solution | None:
+        last = recent[-1]
+        system, start = last.system, last.z
+        if len(weights) > 1 and recent[-len(weights)].system is system:
+            # As differences, so that an unknown that rests on a bound stays exactly there.
+            start = start + sum(
+                w * (each.z - start) for w, each in zip(weights, recent[-len(weights) : -1])
+            )
+        system.move_to(setting, None if system.times is last.mesh.times else last.mesh.times)
+        z = newton(system.conditions, start)
+        z = refine(system.conditions, last.z) if z is None else z
+        if z is None:
+            return None
+        solution = Solution(system, z, last.mesh)
+        try:
+            if setting.infinite and not solution.settled:
+                solution = LocalSolver(setting, self._survey, self._ipopt).lengthen(solution)
+            if setting.equations.continuous:
+                solution = adapt(solution)
+        except (StalledError, SolveError):
+            return None
+        # The scales, and with them the tolerances, are those of the last fresh solve.
+        growth = _sizes(solution) / self._sizes
+        if ((growth > 100) | (growth < 1e-3)).any() or not solution.is_maximum():
+            return None
+        return solution
+
+    def audit(self, solution: Solution) -> bool:
+        if self._search == "local":
+            return True
+        setting = solution.setting
+        if Search(setting, self._ipopt, self._survey, self._memo).confirm(
+            solution, trusting=self._search == "auto"
+        ):
+            return True
+        found = Search(setting, self._ipopt, memo=self._memo).widely([solution])
+        return (
+            not found.contested
+            and found.solution.value < solution.value + 1e-7 * solution.value_scale
+        )
+
+    def rows(self, answers: list[Solution]) -> list[Row]:
+        return path_rows(answers, self._with_frames)
+
+
+def _sizes(solution: Solution) -> Array:
+    """The largest of each state, control and price; NaN for those that are zero throughout."""
+    system = solution.system
+    scaled = system.periods(np.abs(solution.z) / system.conditions.unknowns.scale).max(axis=1)
+    return np.where(scaled > 1e-11, scaled, np.nan)
+
+
+def _trimmed(solution: Solution) -> Solution:
+    """The solution with the shortest tail, if it has settled by then."""
+    setting, mesh, system = solution.setting, solution.mesh, solution.system
+    count = int(max(setting.horizon, setting.last_change)) + 2 * system.lag + 3
+    if setting.infinite and not setting.equations.continuous and count < len(mesh.base):
+        shorter = replace(mesh, base=mesh.base[:count], grid=mesh.base[:count])
+        trimmed = sharpen(setting, system.scales, shorter, solution.course, system.lag)
+        if trimmed and trimmed.settled:
+            return trimmed
+    return solution
+
+
+@dataclass(frozen=True)
+class _Judged:
+    root: Root
+    verdict: str
+
+
+class SteadyTracker:
+    def __init__(self, ipopt: Ipopt) -> None:
+        self._ipopt = ipopt
+
+    def fresh(self, setting: Setting) -> tuple[_Judged, bool]:
+        roots = ranked_roots(setting, survey(setting).scales)
+        best = leading(judged(root, self._ipopt) for root in roots)
+        if best is None:
+            raise SolveError(f"{setting.name}: no steady state was found.")
+        alone = sum(not root.extinct.any() for root in roots) == 1 and not best._root.extinct.any()
+        return _Judged(best._root, best.verdict), alone and best._root.isolated
+
+    def follow(self, setting: Setting, recent: list[_Judged], weights: Array) -> _Judged | None:
+        last = recent[-1]
+        scales = last.root.balance.scales
+        root = Optimality(setting, scales).near(last.root.z)
+        if root is None or not (np.abs(np.log10(np.abs(root.x) / scales.x + 1e-300)) < 2).all():
+            return None
+        is_maximum = root_is_maximum(root)
+        return (
+            _Judged(root, last.verdict) if is_maximum == (last.verdict != "not_optimal") else None
+        )
+
+    def audit(self, answer: _Judged) -> bool:
+        best, alone = self.fresh(answer.root.balance.setting)
+        return (
+            alone
+            and best.verdict == answer.verdict
+            and np.allclose(best.root.x, answer.root.x, rtol=1e-6, atol=0)
+        )
+
+    def rows(self, answers: list[_Judged]) -> list[Row]:
+        return [
+            {"regime": each.root.regime, "verdict": each.verdict}
+            | dict(zip(each.root.balance.setting.equations.columns, each.root.values().tolist()))
+            for each in answers
+        ]

@@ -1,0 +1,109 @@
+"""Phase diagrams, drawn from rules and paths that are already solved."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._model import Model
+from .axes import finish_panel, parted_at_jumps
+from .labels import Key, add_key, add_model_title, quantity_label, with_unit
+from .style import COLOURS, GREY, LINE_STYLES, WIDTH, PaperFigure, paper_style
+
+if TYPE_CHECKING:
+    from .._steady.states import SteadyState
+
+_VERDICTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "optimal": ("optimal steady state", {"marker": "o", "mfc": "black"}),
+    "local": ("locally optimal steady state", {"marker": "o", "mfc": "white"}),
+    "not_optimal": ("steady state, not optimal", {"marker": "X", "mfc": COLOURS[1], "mew": 0.5}),
+}
+
+
+def growth_diagram(model: Model, curves: pd.DataFrame, steady: Sequence["SteadyState"]) -> Figure:
+    """`curves` has the "optimal" and "unharvested" next stock, or rate of change, by stock."""
+    state, x = curves.index.name, curves.index.to_numpy(float)
+    continuous, unit = model.time == "continuous", model._states[state].unit
+    key: Key = {}
+    with paper_style():
+        figure = PaperFigure(figsize=(0.8 * WIDTH, 4.6))
+        axes = figure.subplots()
+        for name, colour, dashes in zip(curves, COLOURS[::2], LINE_STYLES):
+            curve = parted_at_jumps(x, curves[name].to_numpy(float))
+            (key[name],) = axes.plot(*curve, color=colour, linestyle=dashes, label=name)
+        rest = np.array([x[0], *(each.values[state] for each in steady), x[-1]])
+        ends = np.array([rest.min(), rest.max()])
+        (key["no change"],) = axes.plot(ends, ends * (not continuous), ":", color=GREY, lw=1)
+        places = [(stock, 0 if continuous else stock) for stock in rest[1:-1]]
+        key |= _mark_steady_states(axes, steady, places)
+        axes.set_xlabel(quantity_label(state, model))
+        axes.set_ylabel(
+            with_unit(f"d{state}/dt", unit and f"{unit} per {model.period}")
+            if continuous
+            else with_unit(f"{state} next {model.period}", unit)
+        )
+        finish_panel(axes, across=5)
+        add_model_title(figure, "phase diagram", model)
+        add_key(figure, key)
+    return figure
+
+
+def plane_diagram(
+    model: Model,
+    pair: Sequence[str],
+    paths: Sequence[pd.DataFrame],
+    unsolved: Sequence[Mapping[str, float]],
+    steady: Sequence["SteadyState"],
+) -> Figure:
+    """Paths in the plane of two states, and the starts from which none was found."""
+    key: Key = {}
+    with paper_style():
+        figure = PaperFigure(figsize=(0.8 * WIDTH, 5))
+        axes = figure.subplots()
+        tracks = [frame[list(pair)].to_numpy(float) for frame in paths]
+        for track in tracks:
+            (key["optimal path"],) = axes.plot(
+                *track.T, "-", color=COLOURS[0], linewidth=1.1, label="optimal path",
+                marker="o" if model.time == "discrete" else "", markersize=2,
+            )  # fmt: skip
+            (key["start"],) = axes.plot(*track[0], "s", color=COLOURS[0], mfc="white")
+        for start in unsolved:
+            place = [start[name] for name in pair]
+            (key["start with no path"],) = axes.plot(*place, "x", color=GREY)
+        places = [tuple(each.values[list(pair)]) for each in steady]
+        key |= _mark_steady_states(axes, steady, places)
+        for track in tracks:
+            _add_arrow(axes, track)
+        axes.set(xlabel=quantity_label(pair[0], model), ylabel=quantity_label(pair[1], model))
+        finish_panel(axes, across=5)
+        subject = "phase diagram" if len(model._states) == 2 else "projected phase diagram"
+        add_model_title(figure, subject, model)
+        add_key(figure, key)
+    return figure
+
+
+def _mark_steady_states(
+    axes: Axes, steady: Sequence["SteadyState"], places: Sequence[tuple[float, ...]]
+) -> Key:
+    key: Key = {}
+    for rank, (verdict, (label, look)) in enumerate(_VERDICTS.items()):
+        if points := [place for place, each in zip(places, steady) if each.verdict == verdict]:
+            (key[label],) = axes.plot(
+                *np.transpose(points), linestyle="", color="black", markersize=7, label=label,
+                zorder=6 - rank, **look,
+            )  # fmt: skip
+    return key
+
+
+def _add_arrow(axes: Axes, track: np.ndarray) -> None:
+    """An arrowhead two fifths of the way along the path, as the eye measures it."""
+    spans = np.where(axes.dataLim.size > 0, axes.dataLim.size, 1)
+    travelled = np.r_[0, np.linalg.norm(np.diff(track, axis=0) / spans, axis=1).cumsum()]
+    if travelled[-1] > 0.08:
+        marks = 0.4 * travelled[-1] + np.array([0, 0.005])
+        tail, head = zip(*(np.interp(marks, travelled, values) for values in track.T))
+        arrow = {"arrowstyle": "-|>", "color": COLOURS[0], "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", head, tail, arrowprops=arrow)

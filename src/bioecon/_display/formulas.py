@@ -1,0 +1,97 @@
+"""A model's expressions as trees that read the way they were written.
+
+Pyomo turns a difference into a sum with a factor of -1, and puts an output's whole formula wherever
+the output is used. Both are undone here.
+"""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
+
+from pyomo.core.expr import (
+    DivisionExpression,
+    EqualityExpression,
+    InequalityExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    PowExpression,
+    ProductExpression,
+    RangedExpression,
+    SumExpression,
+)
+
+from .._model import Model
+from .._symbols import Expression
+
+Kind = Literal[
+    "name", "number", "negative", "sum", "product", "quotient", "power", "call", "relation"
+]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`text` is the name, the digits, the function or the relation's sign."""
+
+    kind: Kind
+    parts: tuple["Formula", ...] = ()
+    text: str = ""
+
+
+_ONE = Formula("number", text="1")
+
+
+def formula(model: Model, expr: Expression, defining: str = "") -> Formula:
+    """`expr` in the model's names. The output that it is `defining` can use earlier ones only."""
+    names = {id(model.t): "t"}
+    for name, symbol in model._symbols().items():
+        if name == defining:
+            break
+        if not isinstance(symbol.expression, Real):
+            names.setdefault(id(symbol.expression), name)
+    return _read(expr, names)
+
+
+def _read(expr: Expression, names: dict[int, str]) -> Formula:
+    if id(expr) in names:
+        return Formula("name", text=names[id(expr)])
+    if not hasattr(expr, "args"):
+        value = float(expr() if callable(expr) else expr)
+        number = Formula("number", text=f"{abs(value):.10g}")
+        return _negated(number) if value < 0 else number
+    parts = tuple(_read(each, names) for each in expr.args)
+    if isinstance(expr, NegationExpression):
+        return _negated(parts[0])
+    if isinstance(expr, SumExpression):
+        return _sum(parts)
+    if isinstance(expr, ProductExpression | DivisionExpression):
+        unsigned = tuple(p.parts[0] if p.kind == "negative" else p for p in parts)
+        is_product = isinstance(expr, ProductExpression)
+        result = _product(unsigned) if is_product else Formula("quotient", unsigned)
+        if isinstance(expr, MonomialTermExpression) and unsigned[0].kind == "quotient":
+            # Pyomo keeps X/K as (1/K)*X.
+            top, bottom = unsigned[0].parts
+            result = Formula("quotient", (_product((top, unsigned[1])), bottom))
+        return _negated(result) if sum(p.kind == "negative" for p in parts) % 2 else result
+    if isinstance(expr, PowExpression):
+        return Formula("power", parts)
+    if isinstance(expr, EqualityExpression | InequalityExpression | RangedExpression):
+        return Formula("relation", parts, "=" if isinstance(expr, EqualityExpression) else "<=")
+    return Formula("call", parts, expr.getname())
+
+
+def _negated(part: Formula) -> Formula:
+    return part.parts[0] if part.kind == "negative" else Formula("negative", (part,))
+
+
+def _flattened(kind: Kind, parts: tuple[Formula, ...]) -> tuple[Formula, ...]:
+    return tuple(each for part in parts for each in (part.parts if part.kind == kind else (part,)))
+
+
+def _sum(parts: tuple[Formula, ...]) -> Formula:
+    terms = _flattened("sum", parts)
+    return terms[0] if len(terms) == 1 else Formula("sum", terms)
+
+
+def _product(parts: tuple[Formula, ...]) -> Formula:
+    factors = tuple(each for each in _flattened("product", parts) if each != _ONE) or (_ONE,)
+    return factors[0] if len(factors) == 1 else Formula("product", factors)

@@ -1,7 +1,7 @@
 """HTML in which all text is escaped unless it was built here."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
 
@@ -31,10 +31,14 @@ def rounded(number: float) -> str:
     return f"{number:,.0f}" if 1e5 <= abs(number) < 1e15 else f"{number + 0.0:,.6g}"
 
 
-def table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
+def table(
+    headers: Sequence[object],
+    rows: Iterable[Sequence[object]],
+    number: Callable[[float], str] = rounded,
+) -> Html:
     """Columns with numbers are set right, and a column with nothing in it is left out."""
     cells = list(rows)
-    texts = [[rounded(c) if isinstance(c, float) else c for c in row] for row in cells]
+    texts = [[number(c) if isinstance(c, float) else c for c in row] for row in cells]
     sides = {
         i: "right" if any(isinstance(row[i], float) for row in cells) else "left"
         for i in range(len(headers))

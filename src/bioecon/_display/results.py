@@ -49,7 +49,7 @@ def equilibrium_html(equilibrium: "Equilibrium") -> str:
 
 
 def verdict_text(state: "SteadyState") -> str:
-    return {"local": "locally optimal"}.get(state.verdict, state.verdict.replace("_", " "))
+    return state.verdict.replace("_", " ")
 
 
 def local_behaviour(state: "SteadyState") -> str:

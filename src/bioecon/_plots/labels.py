@@ -28,12 +28,12 @@ def price_unit(unit: str) -> str:
     return unit and f"payoff / {f'({unit})' if '/' in unit else unit}"
 
 
-def quantity_label(name: str, model: Model | None) -> str:
-    """A parameter or a column of a result in words, with its unit if the model has one."""
+def quantity_label(name: str, model: Model | None, room: int = 24) -> str:
+    """A parameter or a column of a result, with its unit, and its doc if that fits the `room`."""
     name, symbols = str(name), model._symbols() if model else {}
     if name in symbols:
         symbol = symbols[name]
-        brief = symbol.doc and len(symbol.doc) <= 24
+        brief = symbol.doc and len(symbol.doc) <= room
         return with_unit(f"{symbol.doc}, {name}" if brief else name, symbol.unit)
     if name.startswith(SHADOW):
         state = name.removeprefix(SHADOW)
@@ -41,7 +41,7 @@ def quantity_label(name: str, model: Model | None) -> str:
         return with_unit(f"shadow price of {state}", unit)
     for prefix in (INITIAL, "first_", "next_"):
         if name.startswith(prefix):
-            return f"{prefix[:-1]} {quantity_label(name.removeprefix(prefix), model)}"
+            return f"{prefix[:-1]} {quantity_label(name.removeprefix(prefix), model, room)}"
     return "present value" if name == "value" else name
 
 
@@ -52,8 +52,8 @@ def wrapped(label: str, width: int = 28) -> str:
 
 
 def add_title(figure: Figure, title: str, doc: str) -> None:
-    notice = f". {ILLUSTRATIVE}" if is_illustrative(doc) else ""
-    figure.suptitle(fill(title + notice, int(12 * figure.get_figwidth())))
+    notice = f"\n{ILLUSTRATIVE}" if is_illustrative(doc) else ""
+    figure.suptitle(fill(title, int(12 * figure.get_figwidth())) + notice)
 
 
 def add_model_title(figure: Figure, subject: str, model: Model | None) -> None:

@@ -16,9 +16,14 @@ from .style import COLOURS, GREY, LINE_STYLES, WIDTH, PaperFigure, paper_style
 if TYPE_CHECKING:
     from .._steady.states import SteadyState
 
+# The two coincide wherever nothing is caught, so the thinner lies on top.
+_CURVES: dict[str, dict[str, Any]] = {
+    "optimal": {"color": COLOURS[5], "linestyle": "-", "linewidth": 2.8},
+    "unharvested": {"color": "black", "linestyle": LINE_STYLES[1], "linewidth": 1},
+}
 _VERDICTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "optimal": ("optimal steady state", {"marker": "o", "mfc": "black"}),
-    "local": ("locally optimal steady state", {"marker": "o", "mfc": "white"}),
+    "optimal": ("steady state, optimal", {"marker": "o", "mfc": "black"}),
+    "local": ("steady state, local", {"marker": "o", "mfc": "white"}),
     "not_optimal": ("steady state, not optimal", {"marker": "X", "mfc": COLOURS[1], "mew": 0.5}),
 }
 
@@ -31,9 +36,9 @@ def growth_diagram(model: Model, curves: pd.DataFrame, steady: Sequence["SteadyS
     with paper_style():
         figure = PaperFigure(figsize=(0.8 * WIDTH, 4.6))
         axes = figure.subplots()
-        for name, colour, dashes in zip(curves, COLOURS[::2], LINE_STYLES):
+        for name, look in _CURVES.items():
             curve = parted_at_jumps(x, curves[name].to_numpy(float))
-            (key[name],) = axes.plot(*curve, color=colour, linestyle=dashes, label=name)
+            (key[name],) = axes.plot(*curve, label=name, **look)
         rest = np.array([x[0], *(each.values[state] for each in steady), x[-1]])
         ends = np.array([rest.min(), rest.max()])
         (key["no change"],) = axes.plot(ends, ends * (not continuous), ":", color=GREY, lw=1)
@@ -100,7 +105,7 @@ def _mark_steady_states(
 
 def _add_arrow(axes: Axes, track: np.ndarray) -> None:
     """An arrowhead two fifths of the way along the path, as the eye measures it."""
-    spans = np.where(axes.dataLim.size > 0, axes.dataLim.size, 1)
+    spans = [axes.dataLim.width or 1, axes.dataLim.height or 1]
     travelled = np.r_[0, np.linalg.norm(np.diff(track, axis=0) / spans, axis=1).cumsum()]
     if travelled[-1] > 0.08:
         marks = 0.4 * travelled[-1] + np.array([0, 0.005])

@@ -17,7 +17,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette for colour-blind readers, less the yellow that is lost on white."""
-LINE_STYLES = (
+LINE_STYLES: tuple[Any, ...] = (
     "-",
     (0, (5, 1.5)),
     (0, (5, 1.2, 1, 1.2)),

@@ -1,0 +1,103 @@
+"""The sections on the problem that was solved, and on its optimal path."""
+
+from .._display.markup import Html, joined, rounded, table, tag
+from .._display.model import equations_html, symbol_tables
+from .._display.results import frame_html, phases_html
+from .._model import Model
+from .._plots.elasticities import elasticity_bars
+from .._results.certificate import spans_text
+from .._results.path import Path
+from .parts import aside, inline_figure, one_sided_notice, without_notice
+
+_MOST_ROWS = 500
+
+
+def summary(model: Model, path: Path) -> Html:
+    terminal, horizon = path.settings["terminal"], path.settings["horizon"]
+    span = f"{horizon:g} {model.period}{'s' * (horizon != 1)}"
+    if terminal == "infinite":
+        scope = f"over an infinite horizon, of which this page shows the first {span}"
+    elif terminal == "free":
+        scope = f"over {span}, with a free end"
+    else:
+        ends = ", ".join(f"{name} = {rounded(value)}" for name, value in terminal.items())
+        scope = f"over {span}, ending at {ends}"
+    ending = f" The path ends in a cycle of length {path.cycle}." if path.cycle else ""
+    if path.long_run is not None and len(path.initial) <= 6:
+        stocks = (
+            f"{n} = {rounded(path.long_run[n])} {path.units[n]}".strip() for n in path.initial
+        )
+        ending = f" The path tends to {', '.join(stocks)}."
+    kind = "greatest present value" if model._sense > 0 else "least present cost"
+    return tag(
+        "p", f"The {kind} found is ", tag("strong", rounded(path.value)), f", {scope}.{ending}"
+    )
+
+
+def model_section(model: Model, path: Path) -> Html:
+    tables = symbol_tables(model, path.initial)
+    return joined(
+        equations_html(model),
+        *(
+            joined(tag("h3", title), table(*tables[title]))
+            for title in ("States", "Controls", "Outputs", "Fleets")
+            if title in tables
+        ),
+    )
+
+
+def parameter_section(model: Model, path: Path) -> Html:
+    headers, rows = symbol_tables(model, path.params)["Parameters"]
+    declared = symbol_tables(model)["Parameters"][1]
+    defaults = [
+        "" if path.params[name] == model.params[name] else text for name, text, *_ in declared
+    ]
+    return table([*headers, "changed from"], ([*row, text] for row, text in zip(rows, defaults)))
+
+
+def path_section(path: Path) -> Html:
+    caption = "Shadow prices are in current value: what one more unit of a stock adds from then on."
+    return joined(
+        inline_figure(path.plot(), "path", caption),
+        phases_html(path),
+        tag("details", tag("summary", "The path as a table"), frame_html(path, _MOST_ROWS)),
+    )
+
+
+def elasticity_section(path: Path) -> Html:
+    series = without_notice(path.value_elasticities)
+    if series.isna().all():
+        return aside("The present value is zero, so it has no elasticities.")
+    caption = (
+        "The change in the present value, in percent, when one parameter rises by one percent."
+    )
+    return joined(
+        tag("h3", "Of the present value"),
+        inline_figure(elasticity_bars(series), "elasticities", caption),
+        one_sided_notice(series),
+    )
+
+
+def certificate_section(path: Path) -> Html:
+    checks = path.certificate
+    assert checks is not None
+    errors = {
+        "Dynamics": checks.dynamics,
+        "Constraints": checks.constraints,
+        "Stationarity": checks.stationarity,
+        "Complementarity": checks.complementarity,
+        "Shift under a longer horizon": checks.horizon_shift,
+        "Mesh error": checks.mesh_error,
+    }
+    rows = [[name, f"{e:.0e}" if e else "0"] for name, e in errors.items() if e is not None]
+    binding = "; ".join(f"{name} in {spans_text(spans)}" for name, spans in checks.binding.items())
+    rows += [
+        ["Second-order condition", "holds" if checks.second_order else "fails"],
+        ["Binding", binding or "nothing"],
+        ["Search", checks.search],
+        ["Solver", checks.solver],
+    ]
+    return joined(
+        tag("p", "Each residual is the worst of any period, relative and in current value."),
+        table(("check", "result"), rows),
+    )

@@ -41,6 +41,12 @@ def optimal_escapement(params: Params) -> float:
     return K if excess_return(K) >= 0 else root(excess_return, costless, K)
 
 
+def cost_ratio_for(params: Params, X: float) -> float:
+    """The c/p at which `X` is the optimal stock: eq. 59, which is linear in that ratio."""
+    A, a, b, delta = pick(params, "A a b delta")
+    return b * ((1 + delta) * X - a * A * X**a) / (1 + delta - a)
+
+
 def sustained(params: Params, X: float) -> Values:
     """The effort, catch and profit that hold the stock at `X`."""
     A, a, b, p, c = pick(params, "A a b p c")

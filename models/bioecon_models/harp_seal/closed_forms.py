@@ -10,6 +10,7 @@ The paper has only the second. Conrad and Bjørndal (1989), sections II and IV.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 
 from .._closed_form_tools import Params, Record, Values, pick, record
 
@@ -17,6 +18,16 @@ from .._closed_form_tools import Params, Record, Values, pick, record
 def pups(params: Params, X: float) -> float:
     """Eq. 1."""
     return params["r"] * X * (1 - X / params["K"])
+
+
+def herds(params: Params, initial: Values, harvests: Iterable[Sequence[float]]) -> list[Values]:
+    """The opening herd, and the herd after each year's H and Y (eqs. 1 and 2)."""
+    M0, M = pick(params, "M0 M")
+    found = [initial]
+    for H, Y in harvests:
+        X, P = pick(found[-1], "X P")
+        found.append({"X": (1 - M0) * (P - H) + (1 - M) * (X - Y), "P": pups(params, X)})
+    return found
 
 
 def unharvested(params: Params) -> Values:

@@ -76,6 +76,17 @@ def optima(params: Params) -> list[tuple[str, Values]]:
     return sorted(found, key=lambda each: -each[1]["payoff"])
 
 
+def misprinted_inshore(params: Params) -> Values:
+    """Eq. 20 with E0 = X: no optimum, but what Table 1 prints in its inshore cells."""
+    p0, p1, c0, c1, sigma, delta = pick(params, "p0 p1 c0 c1 sigma delta")
+
+    def eq20(E1: Any) -> Any:
+        X = _offspring(params, E1) / (1 - _beta(params))
+        return p1 - c1 / E1 - _marginal_offspring(params, E1) * (p0 - c0 / X) / (1 + delta)
+
+    return _inshore_only(params, positive_roots(eq20, sigma * unfished_stock(params))[-1])
+
+
 def landings_taxes(params: Params, optimum: Values) -> tuple[float, float]:
     """The taxes t0 and t1 under which open access stops at the optimum's escapements.
 

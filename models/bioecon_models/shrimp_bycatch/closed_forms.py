@@ -44,7 +44,7 @@ def supply_landmarks(params: Params) -> Values:
     return {"entry_price": entry, "bend_price": 2 * entry, "max_harvest": a / (a + b) * r * K / 4}
 
 
-def sustained(params: Params, X: float) -> Values:
+def sustained(params: Params, X: Any) -> Values:
     """The effort, harvest, bycatch, price and surplus that hold the stock at `X`."""
     c, a, b, d0, d1 = pick(params, "c a b d0 d1")
     E = _effort(params, X)

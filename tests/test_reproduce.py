@@ -13,7 +13,7 @@ ERRATA = {
     "harp-seal": 8,
     "sequential-fishery": 11,
     "shrimp-bycatch": 2,
-    "yellowfin-tuna": 24,
+    "yellowfin-tuna": 25,
 }
 ILLUSTRATIVE = ("barents-sea", "competing-species", "predator-prey")
 FIGURES = {

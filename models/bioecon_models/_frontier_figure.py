@@ -8,6 +8,9 @@ import bioecon as be
 
 from ._multispecies import MASS
 
+_POINTS = 30
+"""How many steady states a figure solves for, shared among its frontiers."""
+
 
 def draw_frontier(
     model: be.Model, species: tuple[str, str], holds: Mapping[str, Mapping[str, float]]
@@ -16,7 +19,7 @@ def draw_frontier(
     figure = Figure(figsize=(5.4, 4), layout="constrained")
     axes = figure.subplots()
     for label, hold in holds.items():
-        frontier = be.yield_frontier(model, "h1", "h2", hold=hold, points=31)
+        frontier = be.yield_frontier(model, "h1", "h2", hold=hold, points=_POINTS // len(holds))
         axes.plot(frontier["h1"], frontier["h2"], label=label)
     for label, marker, values in (
         ("optimum", "o", be.steady_states(model)[0].values),

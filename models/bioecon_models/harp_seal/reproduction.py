@@ -47,8 +47,7 @@ def _listed_harvests() -> pd.DataFrame:
 def _harvests(model: be.Model) -> Iterator[Record]:
     """Tables 1 and 4 are data: they are checked against the harvests that are simulated."""
     listed = _listed_harvests()
-    true, mistyped = (_simulated(model, each, {}) for each in (history.harvests(), listed))
-    taken, source = true[1].loc[listed.index], f"{_PAPER}, Table 4"
+    taken, source = _simulated(model, history.harvests(), {})[1], f"{_PAPER}, Table 4"
     for year, canada, norway, _ in published.table(1).to_numpy():
         total = taken["H"][year] + taken["Y"][year]
         item = f"{year}: both countries' harvest"
@@ -58,8 +57,15 @@ def _harvests(model: be.Model) -> Iterator[Record]:
     for name, years in (("H", listed.index.drop(1953)), ("Y", listed.index)):
         printed, used = (each[name][years].sum() for each in (listed, taken))
         yield check(source, f"{name} summed over {len(years)} years", str(printed), None, used)
-    formula, simulated = ((a["X"] - b["X"]).abs().max() for a, b in zip(true, mistyped))
-    yield check(INDEPENDENT, "greatest effect of that slip on Table 3", None, formula, simulated)
+    runs = [_run(model, name) for name in ("base", *model.presets)]
+    true, mistyped = (
+        [_simulated(model, each, run) for run in runs] for each in (history.harvests(), listed)
+    )
+    formula, simulated = (
+        max((a[side]["X"] - b[side]["X"]).abs().max() for a, b in zip(true, mistyped))
+        for side in (0, 1)
+    )
+    yield check(INDEPENDENT, "greatest effect of that slip on a herd", "69", formula, simulated)
 
 
 def _simulations(model: be.Model) -> Iterator[Record]:
@@ -145,6 +151,10 @@ def _paths(model: be.Model) -> Iterator[Record]:
             formulas = upper | {"value": peak * (1 + delta) / delta}
             case = f"from {year}, delta = {delta}, long run"
             yield from compare(INDEPENDENT, case, printed, formulas, found)
+    herds = _table(3)[["X", "P"]].astype(float).add_prefix("initial_")
+    least = min(found["value"] for found in solved(model, herds, horizon=1))
+    item = "least value from any herd of Table 3, that of peak revenue for ever"
+    yield check(INDEPENDENT, item, _PRESENT_VALUES[0.06], peak * (1 + 1 / params["delta"]), least)
     ends = {
         0.02: (cells("value X", "68.545e6 823,769"), lower),
         0.1: (cells("value X", "13.883e6 758,065"), _eq_12(params, 0.1)),

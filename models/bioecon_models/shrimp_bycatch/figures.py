@@ -10,8 +10,8 @@ from . import closed_forms
 
 _EXPERIMENTS = {
     "with bycatch": "",
-    "removed, a doubled (the paper)": "no-bycatch-paper",
-    "removed, a fixed": "no-bycatch-a-fixed",
+    "removed, catchability doubled": "no-bycatch-paper",
+    "removed, catchability fixed": "no-bycatch-a-fixed",
 }
 _DEMANDS = {"elastic": "o", "inelastic": "s"}
 _HIGHEST_PRICE, _MOST_HARVEST = 1000, 205

@@ -35,6 +35,7 @@ def checks(model: be.Model) -> list[Record]:
         *_golden_rules(model, steady),
         *_open_access(model, msy["X"]),
         *_pulses(model, steady),
+        _rapid_approach(model),
         *_restricted_pulses(model, steady, msy["E"]),
     ]
 
@@ -95,6 +96,15 @@ def _pulses(model: be.Model, steady: Cells) -> Iterator[Record]:
             found = _undiscounted_pulse(model, cell)
         for name, printed, result in zip((_GAIN, "cycle, years"), _PULSES[delta][cost], found):
             yield check(INDEPENDENT, f"{_case(delta, cost)}: {name}", printed, None, result)
+
+
+def _rapid_approach(model: be.Model) -> Record:
+    params = params_of(model)
+    beaten = be.solve(model, 1).value > closed_forms.most_rapid_approach_value(params, params["K"])
+    item = "the most rapid approach from K is optimal"
+    return check(
+        "Conrad (1982), eq. 40", item, "yes", None, not beaten, Erratum("no", _PULSE.cause)
+    )
 
 
 def _undiscounted_pulse(model: be.Model, cell: Record) -> tuple[float, float]:

@@ -5,7 +5,7 @@ This package serves bioecon alone, and its names may change in any release.
 
 from ._conditions import Conditions, Direction, Unknowns
 from ._kernel import Array, Block, Indices, Kernel, Mask, evaluate_rows
-from ._newton import differentiate, newton, refine, snap
+from ._newton import differentiate, newton, refine, snap, tidy
 from ._nlp import Nlp, Row, Scales, bounds_of, read_blocks, rows_of
 from ._routes import Ipopt
 from ._tape import Library, UnsupportedError, trace
@@ -35,5 +35,6 @@ __all__ = [
     "refine",
     "rows_of",
     "snap",
+    "tidy",
     "trace",
 ]

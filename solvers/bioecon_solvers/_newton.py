@@ -16,10 +16,13 @@ _SHIFT = 1e-11
 
 
 @np.errstate(all="ignore")
-def newton(conditions: Conditions, start: Array, iterations: int = 25) -> Array | None:
+def newton(
+    conditions: Conditions, start: Array, iterations: int = 25, held: Mask | None = None
+) -> Array | None:
     """The solution near `start` by a primal-dual active-set method, or None.
 
     An unknown that crosses a bound is put on it; one on a bound leaves when its residual says so.
+    The unknowns `held` keep their values, and their conditions are left out.
     """
     lower, upper, scale = (
         conditions.unknowns.lower,
@@ -33,11 +36,13 @@ def newton(conditions: Conditions, start: Array, iterations: int = 25) -> Array 
     accurate = 0
     for iteration in range(iterations):
         resting = conditions.resting(_ROUNDING)
+        if held is not None:
+            resting |= held
         size = np.maximum(np.abs(z) / scale, 1)
         right = np.where(resting, 0, -residual)
         error = np.abs(right * size).max()
         if error > _TOLERANCE and iteration > 2:
-            error = conditions.errors().max()
+            error = conditions.errors().max(where=~resting, initial=0)
         if not np.isfinite(error):
             return None
         if error <= _TOLERANCE:
@@ -46,7 +51,11 @@ def newton(conditions: Conditions, start: Array, iterations: int = 25) -> Array 
             if accurate > 3 or (factors and np.abs(factors(right) / size).max() < _STEP_TOLERANCE):
                 return z
         resting |= crossed
-        right[crossed] = 0
+        if iteration:
+            # A pull off a bound that is smaller than the error elsewhere may be that error's doing.
+            on_bound, pull = (z <= lower) | (z >= upper), np.abs(right)
+            resting |= on_bound & (pull < pull.max(where=~on_bound, initial=0))
+        right[resting] = 0
         factors = conditions.factorize(resting, _SHIFT / size**2)
         if factors is None:
             return None
@@ -86,6 +95,18 @@ def snap(conditions: Conditions, z: Array) -> Array:
     return snapped if _defined(conditions) else z
 
 
+@np.errstate(all="ignore")
+def tidy(conditions: Conditions, z: Array) -> Array:
+    """A solution with its near misses of a bound made exact, if it is still a solution then."""
+    unknowns = conditions.unknowns
+    tidied = np.where(z - unknowns.lower < 1e-9 * unknowns.scale, unknowns.lower, z)
+    tidied = np.where(unknowns.upper - z < 1e-9 * unknowns.scale, unknowns.upper, tidied)
+    if (tidied == z).all():
+        return z
+    conditions.evaluate(tidied)
+    return tidied if conditions.errors().max() < 10 * _TOLERANCE and _defined(conditions) else z
+
+
 def refine(conditions: Conditions, start: Array) -> Array | None:
     """The solution near `start`, also when it is not yet known which bounds bind; or None."""
     solution = newton(conditions, start)
@@ -112,10 +133,13 @@ def _follow_central_path(conditions: Conditions, start: Array, barrier: float) -
     gaps = np.where(bounded, sign * (z - bounds) / scale, 1)
     prices = bounded * barrier / gaps
     residual = conditions.evaluate(z)
-    handovers = [1e-16, 1e-13, 1e-10]
-    for _ in range(120):
+    damping = 0.0
+    handovers = [1e-19, 1e-16, 1e-13, 1e-10]
+    for _ in range(150):
         size = np.maximum(np.abs(z) / scale, 1)
-        factors = conditions.factorize(fixed, (prices / gaps).sum(axis=0) + _SHIFT / size**2)
+        factors = conditions.factorize(
+            fixed, (prices / gaps).sum(axis=0) + (_SHIFT + damping) / size**2
+        )
         if factors is None:
             return None
         step = factors(np.where(fixed, 0, -residual - (sign * bounded * barrier / gaps).sum(0)))
@@ -129,12 +153,20 @@ def _follow_central_path(conditions: Conditions, start: Array, barrier: float) -
             fraction /= 2
         if not fraction > 1e-9:
             return None
+        # Tapia's indicator: of a gap and its price, the one that falls faster is going to zero.
+        pressed = bounded & (gap_step / gaps < price_step / prices)
         z, gaps = conditions.point, gaps + fraction * gap_step
         prices = prices + _fraction(prices, price_step) * price_step
+        # Short steps are a sign of a flat or wrongly curved direction, which damping tames.
+        damping = (
+            min(max(10 * damping, barrier), 0.1)
+            if fraction < 0.05
+            else damping / 10 * (damping > 1e-13)
+        )
         if fraction < 0.7:
             continue
         if barrier <= handovers[-1]:
-            pressed = bounded & (gaps < prices)
+            pressed &= gaps < 1e-2
             guess = np.where(pressed[0], bounds[0], np.where(pressed[1], bounds[1], z))
             solution = newton(conditions, guess, 12)
             handovers.pop()

@@ -20,6 +20,8 @@ from ._task import Outcome, Task
 _DEFAULTS = {
     "tol": 1e-9,
     "max_iter": 600,
+    # With thousands of bounds, IPOPT's own first barrier would swamp a discounted objective.
+    "mu_init": 1e-3,
     # IPOPT would otherwise step just outside a bound, where x**0.8 is undefined.
     "bound_relax_factor": 0.0,
     "diverging_iterates_tol": 1e15,
@@ -64,6 +66,7 @@ class Ipopt:
     ) -> Outcome:
         """Look for any point within these bounds that meets these rows; always in this process."""
         options = {**_DEFAULTS, "print_level": 0, "sb": "yes", "tol": 1e-7, "max_iter": 300}
+        options["expect_infeasible_problem"] = "yes"
         return self._runner(run_casadi)(Task(nlp, start, lower, upper, rows, 0.0, options))
 
     def _runner(self, otherwise: Callable[[Task], Outcome]) -> Callable[[Task], Outcome]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._functions import cos as cos, exp as exp, log as log, sin as sin, sqrt as sqrt
     from ._load import load as load
     from ._model import Model as Model
+    from ._report.page import report as report
     from ._results.certificate import Certificate as Certificate
     from ._results.path import Path as Path
     from ._results.saved import read_path as read_path
@@ -40,6 +41,7 @@ _HOMES = {
     "_functions": "cos exp log sin sqrt",
     "_load": "load",
     "_model": "Model",
+    "_report.page": "report",
     "_results.certificate": "Certificate",
     "_results.path": "Path",
     "_results.saved": "read_path",
@@ -58,6 +60,8 @@ __all__ = sorted(name for names in _HOMES.values() for name in names.split())
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(".plots", __name__)
     for home, names in _HOMES.items():
         if name in names.split():
             return globals().setdefault(name, getattr(import_module(f".{home}", __name__), name))

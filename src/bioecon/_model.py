@@ -230,6 +230,11 @@ class Model:
         states, controls = ", ".join(self._states), ", ".join(self._controls)
         return f"<Model {self.name!r}: {self.time} time, states {states}; controls {controls}>"
 
+    def _repr_html_(self) -> str:
+        from ._display import model_html
+
+        return model_html(self)
+
     def _symbols(self) -> dict[str, Symbol]:
         return {**self._parameters, **self._states, **self._controls, **self._outputs}
 

@@ -146,6 +146,11 @@ class _Jumps:
         effect = np.nan_to_num(np.abs(table / units).max(axis=1).T * size, nan=1)
         matters = np.minimum(effect[:, 1:], effect[:, :-1]) > 1e-7
         tolerance = np.where(equations.derived(_curved), _CURVED_STEP, _LINEAR_STEP)[:, None]
+        # A control that holds a limit follows a curve, even if it enters linearly.
+        follows = np.zeros(course.u.shape, bool)
+        for limit, binds in zip(equations.limits, solution.binding[2 * len(scales.variables) :]):
+            follows[limit.control or 0] |= binds & (limit.control is not None)
+        tolerance = np.where(follows[:, 1:] & follows[:, :-1], _CURVED_STEP, tolerance)
         self.size = np.maximum(size[:, 1:], size[:, :-1]) * tolerance
         self.slack = 1 / setting.weight(np.maximum(times[:-1] - setting.horizon, 0))
         steps = np.abs(np.diff(course.u)) * matters / self.size

@@ -9,10 +9,11 @@ from bioecon_solvers import Array, Conditions, Mask, differentiate
 
 from .._problem.equations import stacked
 from .._problem.setting import PROBE, Setting
+from .prices import degenerate_periods
 from .solution import Solution, present_value
 from .stage import discounting, stage, stage_data
 from .switches import SwitchConditions
-from .table import degenerate_periods, table_at
+from .table import table_at
 
 
 @np.errstate(all="ignore")

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bioecon_solvers import Array, Indices, Ipopt, Mask, Nlp
+from bioecon_solvers import Array, Indices, Ipopt, Mask, Nlp, Outcome
 
-from .._errors import InfeasibleError, UnboundedError
+from .._errors import InfeasibleError, ModelError, UnboundedError
 from .._problem.course import Course
 from .._problem.equations import stacked
 from .._problem.setting import Setting
@@ -46,21 +46,43 @@ def refuse_unbounded(setting: Setting, scales: Scales, course: Course) -> None:
         )
 
 
-def find_feasible(setting: Setting, survey: Survey, ipopt: Ipopt) -> Course:
-    """Some feasible course; or an InfeasibleError that says where none is left."""
+@np.errstate(all="ignore")
+def refuse_steep_start(setting: Setting, start: Course) -> None:
+    """Raise if a term has an infinite slope at the initial state, as a root of zero has."""
+    term = setting.equations.flow.steep_term(setting.x0, start.u[:, 0], setting.p(0.0), 0.0)
+    if term:
+        raise ModelError(
+            f"{setting.name}: the slope of the term {term} is undefined at the start "
+            f"({setting.start_text}). Start from a small positive stock."
+        )
+
+
+def find_feasible(
+    setting: Setting, survey: Survey, ipopt: Ipopt, *, briefly: bool = False
+) -> Course:
+    """Some feasible course, `briefly` only its first periods; or an InfeasibleError that says where none is left."""
     mesh = first_mesh(setting, survey.scales, survey.starts[0])
     times = mesh.base
     if setting.infinite:
         span = min(3 * window_span(setting), _MOST_PERIODS * survey.scales.duration)
         times = mesh.lengthened(setting, survey.scales, times[-1] + span).base
-        setting = replace(setting, terminal="free")
-    system = System(setting, times, survey.scales, 1)
-    starts = [
-        start.at(times) for start in (survey.starts[0], survey.starts[len(survey.starts) // 2])
-    ]
-    nlp, places = transcribe(system, starts[0]).nlp()
-    z = Feasibility(system, nlp, places, ipopt).search([system.pack(each) for each in starts])
-    return system.unpack(z)
+    starts, count = [survey.starts[0], survey.starts[len(survey.starts) // 2]], 8
+    while len(starts) == 2 or (count < len(times) and not briefly):
+        # Most trouble comes early, and is far cheaper to find on a short horizon.
+        count = min(4 * count, len(times))
+        finite = count == len(times) and not setting.infinite
+        system = System(
+            setting if finite else replace(setting, terminal="free"),
+            times[:count],
+            survey.scales,
+            1,
+        )
+        nlp, places = transcribe(system, starts[0].at(system.times)).nlp()
+        z = Feasibility(system, nlp, places, ipopt).search(
+            [system.pack(each.at(system.times)) for each in starts]
+        )
+        starts = [system.unpack(z), *starts[-2:]]
+    return starts[0]
 
 
 class Feasibility:
@@ -84,39 +106,43 @@ class Feasibility:
         self._row_slot = np.where(places[count:] < system.offset, -1, within - limits.start)
 
     def search(self, starts: Sequence[Array]) -> Array:
-        """Feasible unknowns for the system."""
-        self._starts = [start[self._places] for start in starts]
+        """Feasible unknowns for the system, or the first start if IPOPT can prove nothing."""
+        self._starts, z = [start[self._places] for start in starts], starts[0].copy()
         last = int(self._period.max())
-        good, bad = -1, None
-        while good < last and (bad is None or bad - good > 1):
-            trial = min(2 * good + 4, last) if bad is None else (good + bad) // 2
-            if (found := self._point(trial)) is None:
-                bad = trial
+        good, bad, trial = -1, last + 1, last
+        while bad - good > 1:
+            outcomes = self._outcomes(trial)
+            if outcomes[-1].status == "solved":
+                good, z[self._places] = trial, outcomes[-1].variables
+                self._starts = [outcomes[-1].variables, *self._starts[-2:]]
             else:
-                good = trial
-                self._starts = [found, *self._starts[-len(starts) :]]
-        if bad is not None:
+                bad, proved = trial, any(each.status == "infeasible" for each in outcomes)
+            trial = (good + bad) // 2
+        if bad <= last and proved:
             raise InfeasibleError(self._explain(bad))
-        z = np.zeros(self._system.size)
-        z[self._places] = self._starts[0]
         return z
 
-    def _point(
+    def _outcomes(
         self, period: int, row: Mask | None = None, variable: int | None = None
-    ) -> Array | None:
-        """A point that is feasible through `period`, perhaps with a row or a variable let go."""
-        nlp, later = self._nlp, self._period > period
-        rows = self._row_period <= period
-        for start in self._starts:
+    ) -> list[Outcome]:
+        """Tries at being feasible through `period`, perhaps with a row or a variable let go."""
+        nlp, later, outcomes = self._nlp, self._period > period, []
+        rows = self._row_period <= period if row is None else (self._row_period <= period) & ~row
+        for start in self._starts if row is None and variable is None else self._starts[:1]:
             start = np.clip(np.where(later, self._starts[-1], start), nlp.lower, nlp.upper)
             lower, upper = np.where(later, start, nlp.lower), np.where(later, start, nlp.upper)
             if variable is not None:
                 lower[variable], upper[variable] = -np.inf, np.inf
-            kept = rows if row is None else rows & ~row
-            outcome = self._ipopt.find_feasible(nlp, start, lower, upper, kept)
-            if outcome.status == "solved":
-                return outcome.variables
-        return None
+            outcomes.append(self._ipopt.find_feasible(nlp, start, lower, upper, rows))
+            if outcomes[-1].status == "solved":
+                break
+        return outcomes
+
+    def _point(
+        self, period: int, row: Mask | None = None, variable: int | None = None
+    ) -> Array | None:
+        outcome = self._outcomes(period, row, variable)[-1]
+        return outcome.variables if outcome.status == "solved" else None
 
     def _explain(self, period: int) -> str:
         system, nlp = self._system, self._nlp
@@ -125,7 +151,9 @@ class Feasibility:
         for slot, limit in enumerate(equations.limits):
             names[self._row_slot == slot] = limit.name
         current = self._is_constraint & (self._row_period == period)
-        candidates = list(dict.fromkeys(names[current]))
+        # What was declared or added last is the likeliest to be the new requirement.
+        added = sorted(np.flatnonzero(current), key=lambda row: (self._row_slot[row] >= 0, -row))
+        candidates = list(dict.fromkeys(names[added]))
         culprits = [
             c for c in candidates if self._point(period, current & (names == c)) is not None
         ]

@@ -74,6 +74,9 @@ class Grid:
             self.width = span / periods
         return periods if self.reaches_end else min(periods, _MOST_PERIODS)
 
+    def holds(self, x: Array) -> bool:
+        return bool(((self.low <= x.T) & (x.T <= self.high)).all())
+
     def moves(self, x: Array, t: float, actions: Array) -> Moves:
         setting, states = self.setting, x[:, :, None]
         shape = (x.shape[1], actions.shape[1])
@@ -166,6 +169,8 @@ class Grid:
             if (np.abs(values - earlier) <= 1e-7 * np.abs(values)).all():
                 break
         self.policy = moves.following[:, rows, choice]
+        grows = moves.following > self.nodes[..., None]
+        self.reach = moves.following.max(axis=(1, 2), where=grows, initial=-np.inf)
         return values
 
     @np.errstate(all="ignore")
@@ -183,10 +188,18 @@ class Grid:
         """The greedy path from each column of `starts`, with a finer choice of actions."""
         if self.reaches_end:
             periods = len(self._values) - 1
-        actions = _actions(len(self._scales.u), 3 * self._actions.shape[1])
+        actions = _actions(len(self._scales.u), 2 * self._actions.shape[1])
         states, controls = [starts], []
+        choices: dict[tuple, tuple] = {}
         for period in range(periods):
-            u, following, _ = self.choose(states[-1], period, actions)
+            # Once the problem is stationary, a path that returns to a place repeats itself.
+            place = (
+                np.round(states[-1].T / self.span, 5).tobytes(),
+                min(period, len(self._values) - 1),
+            )
+            if place not in choices:
+                choices[place] = self.choose(states[-1], period, actions)
+            u, following, _ = choices[place]
             states.append(following)
             controls.append(u)
         times, limits = self.width * np.arange(periods + 1.0), len(self._scales.limits)

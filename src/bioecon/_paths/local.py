@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bioecon_solvers import Array, Ipopt, newton, refine, snap
+from bioecon_solvers import Array, Ipopt, newton, refine, snap, tidy
 
 from .._errors import SolveError
 from .._problem.course import Course
 from .._problem.setting import Setting
 from .._problem.survey import Scales, Survey
-from .diagnosis import find_feasible, refuse_unbounded
+from .diagnosis import find_feasible, refuse_steep_start, refuse_unbounded
 from .mesh import Mesh, first_mesh
 from .solution import Solution
 from .system import Edits, System
@@ -21,7 +21,7 @@ _MOST_TAIL_PERIODS = 50_000
 
 
 def tail_tolerance(setting: Setting) -> float:
-    return 1e-7 if setting.equations.continuous else 1e-10
+    return 1e-6 if setting.equations.continuous else 1e-10
 
 
 @dataclass
@@ -38,7 +38,9 @@ class LocalSolver:
                 return self.run(attempt)
             except StalledError as failure:
                 failures.append(failure)
-                if len(failures) > 1 and (failure.course and failure.status != "infeasible"):
+                refuse_steep_start(self.setting, self.survey.starts[0])
+                certain = len(failures) > 1 or failure.status == "tail"
+                if certain and failure.course and failure.status != "infeasible":
                     refuse_unbounded(self.setting, self.survey.scales, failure.course)
         raise SolveError(
             f"{self.setting.name}: no optimum was found from {len(failures)} starts. "
@@ -63,7 +65,9 @@ class LocalSolver:
             count = max(len(course), mesh.base.searchsorted(until) + 2 * lag + 6)
             mesh = mesh.lengthened(setting, scales, 0, count + 1 - len(mesh.base))
             mesh = replace(mesh, base=mesh.base[: count + 1], grid=mesh.base[: count + 1])
-        solution = sharpen(setting, scales, mesh, course, lag, from_ipopt=True)
+        early = _before_vanishing(setting, scales, course)
+        solution = sharpen(setting, scales, mesh, early, 1) if early else None
+        solution = solution or sharpen(setting, scales, mesh, course, lag, from_ipopt=True)
         if solution is None:
             raise StalledError(
                 "IPOPT's answer does not meet the first-order conditions", course=course
@@ -117,15 +121,13 @@ class LocalSolver:
             lag = fresh.lag(scales.variables)
             longer = sharpen(setting, scales, mesh, fresh, lag, from_ipopt=True)
         if longer is None:
-            raise StalledError(
-                "The path cannot be continued to a longer horizon", "infeasible", course
-            )
+            raise StalledError("The path cannot be continued to a longer horizon", "tail", course)
         return longer
 
     def _attempts(self, failures: list[StalledError]) -> Iterator[Attempt]:
         best, *others = self.survey.starts
         yield Attempt(best)
-        if failures[-1].status == "infeasible":
+        if failures[-1].status in ("infeasible", "tail"):
             yield Attempt(find_feasible(self.setting, self.survey, self.ipopt), thorough=True)
         yield Attempt(best, {"mu_strategy": "adaptive"}, thorough=True)
         for start in (others[1], others[len(others) // 2]):
@@ -141,10 +143,29 @@ class LocalSolver:
                 )
             except StalledError as failure:
                 failures.append(failure)
-        if failures[0].status != "infeasible":
+        if failures[0].status not in ("infeasible", "tail"):
             yield Attempt(find_feasible(self.setting, self.survey, self.ipopt), thorough=True)
         # Windows fail where the far future constrains the present; then all is solved at once.
         yield Attempt(best, window=10**9)
+
+
+def _before_vanishing(setting: Setting, scales: Scales, course: Course) -> Course | None:
+    """The course up to where a stock dwindles away, if one does so without ever running out.
+
+    From there on its controls matter too little for IPOPT to have chosen them.
+    """
+    x = course.x[setting.bounds(0.0)[0][: len(course.x)] == 0]
+    share = x / np.maximum.accumulate(x, axis=1).clip(1e-300)
+    for row in share[share[:, -1] < 1e-4]:
+        count = int(np.argmax(row < 1e-3))
+        if count > 1 and row[count] > 1e-6 and row[min(count + 1, len(course))] > 1e-6:
+            early = course.head(count)
+            u = early.u
+            for bound in setting.bounds(early.times[:-1]):
+                near = np.abs(u - bound[len(course.x) :]) < 1e-2 * scales.u[:, None]
+                u = np.where(near, bound[len(course.x) :], u)
+            return replace(early, u=u)
+    return None
 
 
 def sharpen(
@@ -159,29 +180,37 @@ def sharpen(
     from_ipopt: bool = False,
 ) -> Solution | None:
     """The exact solution near a course. `added` are the values of the edits' unknowns."""
-    system = System(setting, mesh.times, scales, lag, edits)
+    system = System(setting, mesh.times, scales, lag, edits, course)
     start = system.pack(course.at(mesh.times, lag))
     if added is not None:
         start[: system.offset] = added
+    if setting.equations.continuous:
+        # A course has no collocation points. They are solved for first, with all else held.
+        held = np.ones(system.size, bool)
+        system.periods(held)[system.layout.inner.start : system.layout.collocation.stop] = False
+        filled = newton(system.conditions, start, 8, held)
+        start = start if filled is None else filled
     z = newton(system.conditions, snap(system.conditions, start)) if from_ipopt else None
     if z is None:
         z = refine(system.conditions, start)
-    return None if z is None else Solution(system, z, mesh)
+    return None if z is None else Solution(system, tidy(system.conditions, z), mesh)
 
 
 def shift_between(first: Solution, second: Solution) -> float:
-    """The largest relative difference in the value, or in the rows before the horizon.
+    """The largest relative difference in the value, or in the states and prices of the rows.
 
     Controls are compared through the states that they lead to, as an idle one is arbitrary.
     """
-    scales, gaps = first.system.scales, [abs(first.value - second.value) / first.value_scale]
-    a, b = first.course.head(first.rows), second.course.head(first.rows)
-    # The price of a stock on its bound need not be unique.
-    lower, upper = (bound[: len(a.x)] for bound in first.setting.bounds(a.times))
-    inside = (a.x - lower > 1e-9 * scales.x[:, None]) & (a.x < upper)
-    for old, new, scale in (
-        (a.x, b.x, scales.x),
-        (a.prices * inside, b.prices * inside, scales.prices),
-    ):
-        gaps.append((np.abs(new - old) / np.maximum(np.abs(old), scale[:, None])).max())
-    return float(max(gaps))
+    scales = first.system.scales
+    old, new = first.course.head(first.rows), second.course.head(first.rows)
+    size = np.maximum(np.abs(old.x), scales.x[:, None])
+    price = np.maximum(np.abs(old.prices), scales.prices[:, None])
+    lower, upper = (bound[: len(size)] for bound in first.setting.bounds(old.times))
+    # A stock on its bound has no unique price, but one that is tiny and dear does.
+    room = np.minimum(old.x - lower, upper - old.x) * price / (scales.payoff * scales.duration)
+    in_prices = np.abs(new.prices - old.prices) / price * np.minimum(1e4 * room, 1)
+    in_value = abs(first.value - second.value) / first.value_scale
+    dear = np.abs(old.x) + scales.payoff * scales.duration / price
+    return float(
+        np.max([in_value, in_prices.max(), (np.abs(new.x - old.x) / np.minimum(size, dear)).max()])
+    )

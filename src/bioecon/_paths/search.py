@@ -16,6 +16,7 @@ from .._problem.roots import find_roots
 from .._problem.setting import Setting
 from .._problem.survey import Survey, survey
 from .adapt import adapt
+from .diagnosis import find_feasible, refuse_steep_start
 from .grid import Grid
 from .local import LocalSolver, sharpen
 from .solution import Solution, root_is_maximum
@@ -53,34 +54,41 @@ class Search:
         self._solver = LocalSolver(setting, self.survey, ipopt)
 
     def run(self, search: str) -> Found:
+        if not self.survey.feasible:
+            find_feasible(self.setting, self.survey, self._solver.ipopt, briefly=True)
         if search == "local":
             account = "a local optimum; no wider search was asked for"
             return Found(self._finished([self._solver.solve()]), "local", account)
+        # IPOPT is slow to find pulses from a smooth start, and the grid has them at once.
+        if (
+            self.setting.equations.n == 1
+            and self.setting.stationary
+            and self._coarse_outcome()[1] is None
+        ):
+            return self.widely([])
         first: Solution | None = None
         with suppress(StalledError):
             first = self._solver.run(Attempt(self.survey.starts[0]))
-        if first is None and self.setting.equations.n > 2:
-            first = self._solver.solve()
+        if first is None:
+            refuse_steep_start(self.setting, self.survey.starts[0])
+            first = self._solver.solve() if self.setting.equations.n > 2 else None
         if first and (found := self.confirm(first, trusting=search == "auto")):
             return Found(self._finished([first]), found.evidence, found.account)
         return self.widely([first] if first else [])
 
     def confirm(self, solution: Solution, *, trusting: bool = True) -> Found | None:
         """The cheap evidence for a local optimum, or None if there is reason to look further."""
-        setting, scales = self.setting, solution.system.scales
-        if is_concave(setting, scales, solution.course):
+        setting = self.setting
+        if _is_concave(solution):
             account = f"the global optimum, as the problem is concave (at {SAMPLES} sample points)"
             return Found(solution, "concavity", account)
         if not trusting or (solution.system.lag > 1 and not setting.equations.uses_time):
             return None
         if setting.equations.n == 1:
-            if setting.stationary and self._coarse_grid_agrees(solution):
+            if setting.stationary and self._coarse_grid_agrees(solution.course):
                 return Found(solution, "grid", "agrees with dynamic programming on a coarse grid")
             return None
-        rivals = [root for root in self._roots if root.attracts]
-        if len(rivals) > 1 or not all(
-            root_is_maximum(r) for r in self._roots if not r.extinct.any()
-        ):
+        if self._has_rival(solution):
             return None
         return Found(solution, "local", "a local optimum; no rival long-run state was found")
 
@@ -93,7 +101,11 @@ class Search:
             starts = self._grid_starts(grid, known)
         from_grid = len(starts)
         if count > 1:
-            starts += [towards(setting, scales, r.x, r.u) for r in self._roots if r.attracts][:6]
+            starts += [
+                towards(setting, scales, r.x, r.u)
+                for r in self._roots
+                if r.attracts and not any(_ends_at(each, r) for each in known)
+            ][:6]
         if count > 2:
             starts += self.survey.starts[1 :: len(self.survey.starts) // 2]
             starts += (
@@ -114,7 +126,7 @@ class Search:
         rivals = int((np.diff(values) > 1e-7 * solutions[0].value_scale).sum())
         best = self._finished(solutions)
         contested = bool(rivals) or best.system.lag > 1
-        if is_concave(setting, best.system.scales, best.course):
+        if _is_concave(best):
             return self.confirm(best) or Found(best, "local", "a local optimum")
         if grid and sharpened and self._grid_confirms(grid, best):
             size = " x ".join(str(len(axis)) for axis in grid.axes)
@@ -127,8 +139,8 @@ class Search:
                 account += ", the last periods apart"
             return Found(best, "grid", account, contested)
         account = (
-            f"the best of {rivals + 1} local optima from {len(starts) + 1} starts; "
-            "a better one may exist"
+            f"the best of {len(starts) + len(known)} starts, which led to {rivals + 1} local "
+            f"{'optima' if rivals else 'optimum'}; a better one may exist"
         )
         return Found(best, "multistart", account, contested)
 
@@ -143,9 +155,7 @@ class Search:
     def _fine_grid(self, known: list[Solution]) -> Grid:
         setting, equations = self.setting, self.setting.equations
         covering = np.hstack([setting.x0[:, None], *(each.course.x for each in known)])
-        if (grid := self._memo.get("grid")) and (
-            (grid.low <= covering.T) & (grid.high >= covering.T)
-        ).all():
+        if (grid := self._memo.get("grid")) and grid.holds(covering):
             return grid
         points, actions = {
             (1, 1): (900, 240),
@@ -181,6 +191,14 @@ class Search:
                 seen.append(course)
         return starts
 
+    def _has_rival(self, solution: Solution) -> bool:
+        """Whether any steady state suggests an outcome other than the one that the path has."""
+        living = [root for root in self._roots if not root.extinct.any()]
+        rivals = living + [root for root in self._roots if root.extinct.any() and root.attracts]
+        if len(rivals) > 1 or not all(root.attracts and root_is_maximum(root) for root in living):
+            return True
+        return bool(rivals) and self.setting.infinite and not _ends_at(solution, rivals[0])
+
     def _grid_confirms(self, grid: Grid, solution: Solution) -> bool:
         """Whether the grid, within its own error, promises no more than the solution is worth."""
         promised = grid.choose(self.setting.x0[:, None], 0)[2][0]
@@ -189,23 +207,36 @@ class Search:
         )
         return bool(abs(promised - solution.value) < 0.05 * margin)
 
-    def _coarse_grid_agrees(self, solution: Solution) -> bool:
-        course, equations = solution.course, self.setting.equations
-        actions = 24 if equations.continuous else 60 if equations.m == 1 else 196
-        grid = Grid(self.setting, solution.system.scales, 64, actions, course.x)
-        # Composing the policy with itself ten times looks 1,024 steps ahead from every node.
-        axis, ahead = grid.axes[0], grid.policy[0]
-        ends = axis[1:]
-        for _ in range(10):
-            ends = np.interp(ends, axis, ahead)
-            ahead = np.interp(ahead, axis, ahead)
-        swings = np.interp(ends, axis, grid.policy[0]) - ends
-        gaps = [ends - course.x[0, -1], swings]
-        periods = np.unique(np.geomspace(1, len(course), 24).astype(int)) - 1
-        if not equations.continuous:
+    def _coarse_outcome(self) -> tuple[Grid, float | None]:
+        """For one state: a coarse grid, and the stock that all its paths end at, if they do."""
+        if "coarse" not in self._memo or not self._memo["coarse"][0].holds(
+            self.setting.x0[:, None]
+        ):
+            equations = self.setting.equations
+            actions = 24 if equations.continuous else 60 if equations.m == 1 else 196
+            covering = np.c_[self.setting.x0, self.survey.starts[0].x]
+            grid = Grid(self.setting, self.survey.scales, 64, actions, covering)
+            # Composing the policy with itself ten times looks a thousand steps ahead.
+            axis, ahead = grid.axes[0], grid.policy[0]
+            for _ in range(10):
+                ahead = np.interp(ahead, axis, ahead)
+            ends = np.append(ahead[1:], np.interp(ahead[1:], axis, grid.policy[0]))
+            self._memo["coarse"] = (
+                grid,
+                ends.mean() if np.ptp(ends) < _SAME * grid.span[0] else None,
+            )
+        return self._memo["coarse"]
+
+    def _coarse_grid_agrees(self, course: Course) -> bool:
+        grid, end = self._coarse_outcome()
+        if end is None:
+            return False
+        gaps = course.x[0, -1:] - end
+        if not self.setting.equations.continuous:
+            periods = np.unique(np.geomspace(1, len(course), 16).astype(int)) - 1
             following = grid.choose(course.x[:, periods], 0)[1]
-            gaps.append(following[0] - course.x[0, periods + 1])
-        return bool(np.abs(np.concatenate(gaps)).max() < _SAME * grid.span[0])
+            gaps = np.append(gaps, following[0] - course.x[0, periods + 1])
+        return bool(np.abs(gaps).max() < _SAME * grid.span[0])
 
     @property
     def _roots(self) -> list[Root]:
@@ -234,3 +265,16 @@ class Search:
         if not refined or (failure and max(s.value for s in refined) < best.value):
             raise SolveError(f"{self.setting.name}: no optimum was found. {failure}.")
         return max(refined, key=lambda each: each.value)
+
+
+def _is_concave(solution: Solution) -> bool:
+    course = solution.course
+    if solution.setting.infinite:
+        # The closing of the path can give a price of zero either sign.
+        course = course.head((solution.rows + len(course)) // 2)
+    return is_concave(solution.setting, solution.system.scales, course)
+
+
+def _ends_at(solution: Solution, root: Root) -> bool:
+    end, scale = solution.long_run, solution.system.scales.x
+    return end is not None and np.allclose(end.x / scale, root.x / scale, 1e-5, 1e-5)

@@ -111,10 +111,15 @@ def salvage_kernel(equations: Equations) -> Kernel:
 def tail_kernel(equations: Equations) -> Kernel:
     """The price of the last states: what it was one cycle earlier, less a pull towards that cycle.
 
-    This is exact in any steady state or cycle. The pull settles the last period when the payoff is
-    linear, where a price alone would leave it undetermined.
+    Both are carried forward by their trends, so this is exact in any steady state, cycle or balanced
+    growth. The pull settles the last period when the payoff is linear, where a price alone would
+    leave it undetermined.
     """
-    last, earlier, link, pull = (casadi.SX.sym("s", equations.n) for _ in range(4))
+    last, earlier, link, growth, inflation, pull = (
+        casadi.SX.sym("s", equations.n) for _ in range(6)
+    )
     factor = casadi.SX.sym("factor")
-    price = link / factor - pull * (last - earlier)
-    return Kernel(casadi.vertcat(last, earlier, link), casadi.vertcat(factor, pull), price)
+    price = inflation * link / factor - pull * (last - growth * earlier)
+    return Kernel(
+        casadi.vertcat(last, earlier, link), casadi.vertcat(factor, growth, inflation, pull), price
+    )

@@ -19,7 +19,7 @@ from .solution import Solution
 from .stage import discounting
 
 # Switches this many apart hardly affect each other, so they can be probed together.
-_PROBES = 12
+_PROBES = 64
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,17 @@ class SwitchConditions:
         shifts[np.arange(len(self.nodes)) % len(shifts), self.nodes] = 1
         return shifts
 
+    def jacobian(self) -> Array:
+        """The residuals' derivative in the switches' times."""
+        solution, shifts = self._solution, self.probes(_PROBES)
+        system, setting, times = solution.restore(), solution.setting, solution.mesh.times
+        directions = [system.direction(setting, times + 1j * PROBE * shift) for shift in shifts]
+        steps, _ = differentiate(system.conditions, solution.z, directions)
+        slopes = self.slopes(steps, shifts, [setting] * len(shifts))
+        index = np.arange(len(self.nodes))
+        near = (len(shifts) == len(index)) | (np.abs(index[:, None] - index) < _PROBES / 2)
+        return np.where(near, slopes[:, index % len(shifts)], 0)
+
     def slopes(self, steps: Array, shifts: Array, settings: list[Setting]) -> Array:
         """The residuals' derivative along each column of `steps`, with its shift and setting."""
         z, times = self._solution.z, self._solution.mesh.times
@@ -116,29 +127,21 @@ def breaks(solution: Solution) -> Array:
 @np.errstate(all="ignore")
 def place_switches(solution: Solution) -> Solution | None:
     """The solution with each switch where it belongs, by Newton's method; None if one is lost."""
-    duration = solution.system.scales.duration
-    for iteration in range(12):
+    jacobian, error = None, np.inf
+    for iteration in range(14):
         if not len(solution.mesh.switches):
             return solution
-        conditions, setting, times = (
-            SwitchConditions(solution),
-            solution.setting,
-            solution.mesh.times,
-        )
-        residuals = conditions.residuals(solution.z, times, setting)
-        if np.abs(residuals).max() < (1e-10 if iteration < 6 else 1e-7):
+        conditions = SwitchConditions(solution)
+        residuals = conditions.residuals(solution.z, solution.mesh.times, solution.setting)
+        earlier, error = error, np.abs(residuals).max()
+        if error < (1e-10 if iteration < 8 else 1e-7):
             return solution
-        system, shifts = solution.restore(), conditions.probes(_PROBES)
-        directions = [system.direction(setting, times + 1j * PROBE * shift) for shift in shifts]
-        steps, _ = differentiate(system.conditions, solution.z, directions)
-        slopes = conditions.slopes(steps, shifts, [setting] * len(shifts))
-        index = np.arange(len(residuals))
-        near = (len(shifts) == len(index)) | (np.abs(index[:, None] - index) < _PROBES / 2)
-        jacobian = np.where(near, slopes[:, index % len(shifts)], 0)
+        if jacobian is None or error > earlier / 30:
+            jacobian = conditions.jacobian()
         if not np.isfinite(jacobian).all():
             return None
         move = np.linalg.lstsq(jacobian, -residuals, rcond=1e-13)[0]
-        if np.abs(move).max() < 1e-10 * duration:
+        if np.abs(move).max() < 1e-10 * solution.system.scales.duration:
             return solution
         moved = _moved(solution, move)
         if moved is None:

@@ -41,10 +41,19 @@ class Edits:
 
 
 class System:
-    """With an infinite horizon, the path is closed as if its last `lag` periods repeated."""
+    """With an infinite horizon, the path is closed as if its last `lag` periods repeated.
+
+    `course` is a guess at the path, from which any trend in those periods is taken.
+    """
 
     def __init__(
-        self, setting: Setting, times: Array, scales: Scales, lag: int, edits: Edits | None = None
+        self,
+        setting: Setting,
+        times: Array,
+        scales: Scales,
+        lag: int,
+        edits: Edits | None = None,
+        course: Course | None = None,
     ) -> None:
         equations = setting.equations
         self.setting, self.times, self.scales, self.lag = setting, times, scales, lag
@@ -56,6 +65,8 @@ class System:
         self.states: Indices = nodes + np.arange(equations.n)[:, None]
         self._edit_nodes = np.searchsorted(times, edits.times)
 
+        course = course if lag == 1 else None
+        self._closure = _closure(scales, times, course)
         data, lower, upper, log_weight, self.factors = self._inputs(setting, times)
         inputs, last = nodes[:-1, None] + layout.inputs, self.states[None, :, -1]
         blocks = [Block(equations.derived(stage_kernel), inputs, inputs, nodes[:-1], data[0])]
@@ -70,7 +81,9 @@ class System:
         self.periods(is_multiplier)[layout.variables :] = True
         position = np.arange(self.size, dtype=float)
         position[: self.offset] = nodes[self._edit_nodes] + layout.width - equations.n - 0.5
-        unknowns = Unknowns(lower, upper, *self._scales(), log_weight, is_multiplier, position)
+        unknowns = Unknowns(
+            lower, upper, *self._scales(course), log_weight, is_multiplier, position
+        )
         self.conditions = Conditions(blocks + edits.blocks, unknowns)
 
     def periods(self, z: Any) -> Any:
@@ -127,7 +140,7 @@ class System:
         factors, point_weights = discounting(setting, times[1:] - times[:-1])
         data = [stacked(stage_data(setting, times, point_weights), self.count).T.copy()]
         if setting.infinite:
-            end = [factors[-1 - self.lag], *(self.scales.prices / self.scales.x)]
+            end = [factors[-1 - self.lag], *self._closure]
         else:
             end = [*setting.p(times[-1]), times[-1]]
         data.append(np.array([end]))
@@ -152,7 +165,7 @@ class System:
         log_weight = np.repeat(by_node, layout.width)[: self.size - self.offset]
         return data, lower, upper, np.append(by_node[self._edit_nodes], log_weight), factors
 
-    def _scales(self) -> tuple[Array, Array]:
+    def _scales(self, course: Course | None) -> tuple[Array, Array]:
         """The scale of each unknown, and of its condition."""
         scales, layout = self.scales, self.layout
         scale, widths = np.empty(self.size), np.diff(self.times)
@@ -164,11 +177,35 @@ class System:
         if self.setting.equations.continuous:
             periods[layout.inner] = np.tile(scales.x, 3)[:, None]
             periods[layout.collocation] = np.tile(scales.prices, 3)[:, None]
+        rates = course.trends() if course else None
+        if rates and (moving := rates[0] * rates[2] < 0).any():
+            # A stock that runs off one way and its price the other take their scales with them.
+            x, prices = rates[0] * moving, rates[2] * moving
+            inner = 3 * self.setting.equations.continuous
+            limits = np.zeros(len(scales.limits))
+            by_place = np.r_[x, rates[1], np.tile(x, inner), np.tile(prices, inner), limits, prices]
+            periods *= np.exp(np.clip(by_place[:, None] * self.times[:-1], -300, 300))
+            scale[self.states[:, -1]] = periods[layout.x, -1]
         residual_scale = scales.payoff * scales.duration / scale
         # A control or a limit counts in proportion to the length of its period.
         for part in (layout.u, layout.limits):
             self.periods(residual_scale)[part] *= widths / scales.duration
         return scale, residual_scale
+
+
+@np.errstate(all="ignore")
+def _closure(scales: Scales, times: Array, course: Course | None) -> list[float]:
+    """The trends of the last states and of their prices, and the strength of the pull."""
+    growth = inflation = np.ones(len(scales.x))
+    pull = scales.prices / scales.x
+    if course is not None:
+        growth, _, inflation = (np.exp(rate * (times[-1] - times[-2])) for rate in course.trends())
+        # A price that merely fades is on its way to a steady state.
+        inflation = np.where((inflation > 1) | (growth > 1), inflation, 1)
+        end = course.at(times[-2:])
+        local = np.abs(end.prices[:, -1] / end.x[:, -1])
+        pull = np.where((inflation != 1) & (local > 0) & np.isfinite(local), local, pull)
+    return np.r_[growth, inflation, pull].tolist()
 
 
 def within_periods(at_nodes: Array) -> Array:

@@ -63,7 +63,7 @@ class Attempt:
 def roll(
     setting: Setting, scales: Scales, ipopt: Ipopt, times: Array, until: float, attempt: Attempt
 ) -> Course:
-    """A course on the first of `times`, at least as far as `until`."""
+    """A course on the first of `times`, as far as `until` if they leave room for it."""
     done: Course | None = None
     start, window_setting, last = attempt.start, setting, len(times) - 1
     while True:
@@ -77,7 +77,7 @@ def roll(
         )
         kept = part if final else part.head(max(int(len(part) * _TRUSTED_SHARE), 1))
         done = done.then(kept) if done else kept
-        if final or (setting.infinite and done.times[-1] >= until):
+        if final or (setting.infinite and (done.times[-1] >= until or stop == last)):
             return done
         lag = kept.lag(scales.variables)
         if not (attempt.thorough or setting.equations.uses_time):

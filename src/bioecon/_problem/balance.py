@@ -17,7 +17,8 @@ from bioecon_solvers import Array, Block, Conditions, Kernel, Mask, Unknowns, ne
 
 from .course import Course
 from .equations import Equations, column
-from .readout import clean_prices, columns, long_run_regime, regime
+from .moves import extinct
+from .readout import clean_prices, columns, long_run_regime, missing, regime
 from .setting import Setting
 from .survey import Scales
 
@@ -44,6 +45,11 @@ def _optimality_kernel(equations: Equations) -> Kernel:
     gradient[: equations.n] -= p[equations.parameters.index("delta")] * y
     residual = casadi.vertcat(gradient, -margins, -change)
     return Kernel(column([*x, *u, mu, y]), column(p), residual, payoff)
+
+
+def nudged(z: Array, any_extinct: Any, unknowns: Unknowns) -> Array:
+    """With a stock extinct, zeros are taken a hair higher, where ratios and logarithms exist."""
+    return z + (any_extinct & (z == 0) & ~unknowns.is_multiplier) * 1e-40 * unknowns.scale
 
 
 class Balance:
@@ -117,9 +123,9 @@ class Root:
     def u(self) -> Array:
         return self.z[self.balance.n : self.balance.variables]
 
-    @property
+    @cached_property
     def extinct(self) -> Mask:
-        return (self.x == 0) & (self.balance.unknowns.lower[: self.balance.n] == 0)
+        return extinct(self.balance.setting, self.x[:, None], self.balance.scales.u)[:, 0]
 
     @property
     def undetermined(self) -> Mask:
@@ -171,9 +177,7 @@ class Root:
             pushed = np.where(on_bound, residual[:n] * balance.unknowns.residual_scale[:n], 0)
             prices = (1 + setting.delta) * prices + pushed
         prices = clean_prices(equations, balance.scales, x, prices[:, None])[:, 0]
-        return np.append(
-            values, np.where(self.extinct, np.nan * (1 + 1j if np.iscomplexobj(z) else 1), prices)
-        )
+        return np.append(values, np.where(self.extinct, missing(z), prices))
 
     def course(self) -> Course:
         balance = self.balance
@@ -188,7 +192,7 @@ class Root:
     def jacobian(self) -> Array:
         """Scaled, with the condition of each control or multiplier on a bound replaced by it."""
         conditions, unknowns = self.balance.conditions, self.balance.unknowns
-        conditions.evaluate(self.z)
+        conditions.evaluate(nudged(self.z, self.extinct.any(), unknowns))
         matrix = np.zeros((conditions.size,) * 2)
         matrix[conditions.rows, conditions.columns] = conditions.entries * conditions.entry_factor
         held = (self.z <= unknowns.lower) | (self.z >= unknowns.upper)
@@ -205,13 +209,16 @@ class Root:
         """Of the linearised states and prices (or of the states alone), smallest first.
 
         A most rapid approach shows as 0 and infinity in discrete time, and is left out in
-        continuous time. With a stock extinct they are those of the states under fixed controls.
+        continuous time. With a stock extinct they are those of the states under fixed controls,
+        and there are none if a constraint ties the controls to the states.
         """
         balance, n = self.balance, self.balance.n
         continuous, duration = balance.setting.equations.continuous, balance.scales.duration
         fixed, moving = self.jacobian.copy(), np.zeros_like(self.jacobian)
         states, count = np.arange(n), n
         if balance.priced and self.extinct.any():
+            if self.binding[2 * balance.variables :].any():
+                return np.empty(0, complex)
             fixed, moving = -fixed[balance.prices, :n] + np.eye(n) * (not continuous), -np.eye(n)
         elif not balance.priced:
             fixed[states, states] += not continuous

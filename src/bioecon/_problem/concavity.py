@@ -38,7 +38,6 @@ def _hessians(equations: Equations) -> list[tuple[int, casadi.Function]]:
 @np.errstate(all="ignore")
 def is_concave(setting: Setting, scales: Scales, course: Course) -> bool:
     equations = setting.equations
-    # In present value, as the closing of an infinite path can give a price of zero either sign.
     weights = setting.weight(course.times)
     prices = [*(course.prices * weights / scales.prices[:, None]), np.ones(1)]
     prices += [*(course.multipliers * weights[:-1] * scales.limits[:, None] / scales.payoff)]

@@ -51,7 +51,7 @@ class Course:
         )
 
     def at(self, times: Array, lag: int = 1) -> "Course":
-        """The course on other times. Past its end, its last `lag` periods repeat."""
+        """The course on other times. Past its end its last `lag` periods repeat, or its trend goes on."""
         end = self.times[-1]
         period = end - self.times[-1 - lag]
 
@@ -64,7 +64,32 @@ class Course:
             np.array([np.interp(nodes, self.times, row) for row in table])
             for table in (self.x, self.prices)
         )
-        return Course(times, x, self.u[:, which], prices, self.multipliers[:, which])
+        u = self.u[:, which]
+        if lag == 1 and times[-1] > end:
+            beyond = np.maximum(times - end, 0)
+            x, u, prices = (
+                table
+                * np.exp(
+                    np.clip(self._rates(known)[:, None] * beyond[-table.shape[1] :], -300, 300)
+                )
+                for table, known in ((x, self.x), (u, self.u), (prices, self.prices))
+            )
+        return Course(times, x, u, prices, self.multipliers[:, which])
+
+    def trends(self) -> tuple[Array, Array, Array]:
+        """The steady growth rates, or 0, of the states, the controls and the prices."""
+        return self._rates(self.x), self._rates(self.u), self._rates(self.prices)
+
+    @np.errstate(all="ignore")
+    def _rates(self, table: Array) -> Array:
+        """The growth rates of rows that have grown or shrunk steadily, and 0 for the others."""
+        # A course without prices is a mere guess, whose transients are no trend.
+        if len(self) < 5 or not self.prices.any():
+            return np.zeros(len(table))
+        at = np.array([2, 3, 4]) * (len(self) - 1) // 4
+        changes = np.log(table[:, at[1:]] / table[:, at[:-1]])
+        early, late = (changes / np.diff(self.times[at])).T
+        return np.where((np.abs(late / early - 1) < 0.2) & (np.abs(changes[:, 1]) > 0.2), late, 0)
 
     def mismatch(self, lag: int, scale: Array, count: int = 2) -> float:
         """How far the last periods are from repeating those `lag` before; `scale` is of x and u."""

@@ -45,11 +45,17 @@ class Formulas:
 
     def undefined_term(self, x: Values, u: Values, p: Values, t: float) -> str | None:
         """The innermost term that has no finite value at this point."""
+        return self._first_term(lambda value: not np.isfinite(value), x, u, p, t)
+
+    def steep_term(self, x: np.ndarray, u: Values, p: Values, t: float) -> str | None:
+        """The innermost term whose slope in the states is infinite at this point."""
+        return self._first_term(lambda value: abs(np.imag(value)) > 1e-280, x + 1e-300j, u, p, t)
+
+    def _first_term(
+        self, test: Callable[[Any], Any], x: Values, u: Values, p: Values, t: float
+    ) -> str | None:
         values = self._tape.values(*self._leaves(x, u, p, np.float64(t)), "numpy")
-        for node, value in zip(self._nodes, values):
-            if not np.isfinite(value).all():
-                return str(node)
-        return None
+        return next((str(node) for node, value in zip(self._nodes, values) if test(value)), None)
 
     def _leaves(self, x: Values, u: Values, p: Values, t: Any) -> tuple[list[Any], list[Any]]:
         variables, data = [*x, *u], [*p, t]

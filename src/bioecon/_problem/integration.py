@@ -20,6 +20,10 @@ def integrate(setting: Setting, x: Array, u: Array, t: Array, widths: Array, siz
     def rates(share: float, flat: Array) -> Array:
         states = flat.reshape(shape, order="F")[:-1]
         result = stacked(setting.equations.flow(states, u, p, t + share * widths), len(t))
+        if not np.isfinite(result).all():
+            # A stock that ends on its bound may overshoot it by a rounding error.
+            inside = np.clip(states, *(bound[: len(x)] for bound in setting.bounds(t)))
+            result = stacked(setting.equations.flow(inside, u, p, t + share * widths), len(t))
         result[-1] *= setting.weight(share * widths)
         if not np.isfinite(result).all():
             raise FloatingPointError

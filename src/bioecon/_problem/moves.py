@@ -8,7 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from bioecon_solvers import Array, Library
+from bioecon_solvers import Array, Library, Mask
 
 from .equations import Equations, Values, column, stacked
 from .setting import Setting
@@ -100,3 +100,16 @@ def shortfall(
     for state, low, high, scale in zip(following, *setting.bounds(end), scales.x):
         worst = np.maximum(worst, np.maximum(low - state, state - high) / scale)
     return worst
+
+
+@np.errstate(all="ignore")
+def extinct(setting: Setting, x: Array, scale: Array) -> Mask:
+    """Which stocks (the rows of `x`) are zero, with no control that could bring them back."""
+    equations = setting.equations
+    gone = (x == 0) & (setting.bounds(0.0)[0][: len(x), None] == 0)
+    if not gone.any():
+        return gone
+    shares = np.random.default_rng(0).choice([0, 0.5, 1], (equations.m, 1, 24))
+    u = controls_at(setting, x[..., None], 0.0, shares, scale)
+    growth = stacked(equations.flow(x[..., None], u, setting.p(0.0), 0.0)[:-1], (x.shape[1], 24))
+    return gone & ~(growth > 0).any(axis=2)

@@ -39,11 +39,16 @@ def columns(setting: Setting, x: Any, u: Any, t: Any, binds: Mask) -> Any:
     return np.vstack((x, u, reported))
 
 
+def missing(like: Any) -> complex:
+    """NaN, with no derivative either if `like` carries a probe."""
+    return complex(np.nan, np.nan) if np.iscomplexobj(like) else np.nan
+
+
 def clean_prices(equations: Equations, scales: Scales, x: Any, prices: Any) -> Any:
     """Prices in the sense of the user's objective, with rounding error as 0."""
     prices = prices * equations.sense
     worth = np.abs(prices.real) * np.maximum(np.abs(x.real), scales.x[:, None])
-    prices.real[worth < _NOISE * scales.payoff * scales.duration] = 0
+    prices.real[worth < 100 * _NOISE * scales.payoff * scales.duration] = 0
     return prices
 
 

@@ -10,12 +10,11 @@ import numpy as np
 
 from bioecon_solvers import Array, Mask, evaluate_rows
 
-from .balance import Balance, Root
+from . import moves
+from .balance import Balance, Root, nudged
 
 _FREE, _LOWER, _UPPER = 0, 1, 2
 _MOST_COMBINATIONS = 300
-# An extinct stock is evaluated a hair above zero, where ratios and logarithms still exist.
-_HAIR = 1e-40
 
 
 @np.errstate(all="ignore")
@@ -24,7 +23,7 @@ def find_roots(balance: Balance) -> list[Root]:
     sides = _sides(balance, generator)
     z = _starts(balance, len(sides), generator)
     z = np.where(sides == _LOWER, unknowns.lower, np.where(sides == _UPPER, unknowns.upper, z))
-    held, extinct = sides != _FREE, (z[:, :n] == 0) & (sides[:, :n] == _LOWER)
+    held, extinct = sides != _FREE, moves.extinct(balance.setting, z[:, :n].T, balance.scales.u).T
     if balance.priced:
         # Nothing determines the price of an extinct stock.
         held[:, balance.prices] = extinct
@@ -83,11 +82,11 @@ def _starts(balance: Balance, count: int, generator: np.random.Generator) -> Arr
 
 def _evaluate(balance: Balance, z: Array, any_extinct: Mask) -> tuple[Array, Array, Array]:
     unknowns = balance.unknowns
-    nudged = any_extinct[:, None] & (z == 0) & ~unknowns.is_multiplier
-    data = np.repeat(balance.data, len(z), axis=0)
-    payoff, residual, entries = evaluate_rows(
-        balance.kernel.function, z + nudged * _HAIR * unknowns.scale, data
+    points, data = (
+        nudged(z, any_extinct[:, None], unknowns),
+        np.repeat(balance.data, len(z), axis=0),
     )
+    payoff, residual, entries = evaluate_rows(balance.kernel.function, points, data)
     return payoff[:, 0], residual / unknowns.residual_scale, entries
 
 

@@ -88,6 +88,12 @@ class Setting:
     def label(self, t: float) -> str:
         return f"{self.start + t:.6g}"
 
+    @property
+    def start_text(self) -> str:
+        return ", ".join(
+            f"{name} = {value:g}" for name, value in zip(self.equations.states, self.x0)
+        )
+
     def value_of(self, name: str) -> Any:
         """A parameter or an initial state."""
         if name in self.params:

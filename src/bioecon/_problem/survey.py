@@ -55,10 +55,11 @@ class Scales:
 
 @dataclass(frozen=True)
 class Survey:
-    """`starts` are the paths of the simple policies, best first."""
+    """`starts` are the paths of the simple policies, best first. `feasible` is of the best."""
 
     scales: Scales
     starts: list[Course]
+    feasible: bool
 
 
 @np.errstate(all="ignore")
@@ -73,7 +74,7 @@ def survey(setting: Setting, t0: float = 0.0) -> Survey:
     )
     for _ in range(4):
         scales = _scales_at(setting, t0, typical, size)
-        starts = _try_policies(setting, t0, scales)
+        starts, feasible = _try_policies(setting, t0, scales)
         reached = np.abs(starts[0].x)
         reached = np.maximum(np.abs(x0), np.median(reached[:, reached.shape[1] // 2 :], axis=1))
         reached = np.where(reached > 0, reached, size)
@@ -82,7 +83,7 @@ def survey(setting: Setting, t0: float = 0.0) -> Survey:
         if settled or not _levels_off(starts[0]):
             break
     scales = replace(scales, x=size, u=_control_scales(setting, t0, typical, size, scales.duration))
-    return Survey(_with_slopes(setting, scales, starts[0]), starts)
+    return Survey(_with_slopes(setting, scales, starts[0]), starts, feasible)
 
 
 def _levels_off(course: Course) -> bool:
@@ -188,7 +189,7 @@ def _with_slopes(setting: Setting, scales: Scales, course: Course) -> Scales:
     return replace(scales, payoff=payoff or scales.payoff, limits=limits)
 
 
-def _try_policies(setting: Setting, t0: float, scales: Scales) -> list[Course]:
+def _try_policies(setting: Setting, t0: float, scales: Scales) -> tuple[list[Course], bool]:
     """Hold each control at a fixed share of its range, and rank the paths."""
     equations = setting.equations
     shares = np.tile(_SHARES, (equations.m, 1))
@@ -219,15 +220,14 @@ def _try_policies(setting: Setting, t0: float, scales: Scales) -> list[Course]:
     return [
         Course.unpriced(times, x_all[..., i], u_all[..., i], len(equations.limits))
         for i in np.lexsort((-value, violation))
-    ]
+    ], not violation.all()
 
 
 def _refuse_undefined_start(setting: Setting, t0: float, u: Array) -> None:
     equations, x0, p = setting.equations, setting.x0, setting.p(t0)
     for formulas in (equations.flow, equations.mixed_margins, equations.state_margins):
         if term := formulas.undefined_term(x0, u, p, t0):
-            where = ", ".join(f"{name} = {value:g}" for name, value in zip(equations.states, x0))
             raise ModelError(
-                f"{setting.name}: the term {term} is undefined at the start ({where}). "
+                f"{setting.name}: the term {term} is undefined at the start ({setting.start_text}). "
                 "Change the initial state or the parameters in that term."
             )

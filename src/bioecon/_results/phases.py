@@ -23,21 +23,20 @@ def phases(solution: Solution, labels: Array) -> tuple[tuple[float, float, str],
             )
         words.append(known[flags.tobytes()])
 
-    values, cycle = (
-        np.vstack((course.x[:, :-1], course.u)) / scales.variables[:, None],
-        solution.cycle(),
-    )
-    lag = cycle or 1
-    if solution.long_run or cycle:
-        final = values[:, -lag:][:, (np.arange(count) - len(course)) % lag]
-        if solution.long_run:
-            final = (np.append(solution.long_run.x, solution.long_run.u) / scales.variables)[
-                :, None
-            ]
-        moving = np.abs(values[:, :count] - final).max(axis=0) > (1e-2 if cycle else 1e-6)
-        for k in range(int(np.flatnonzero(moving).max(initial=-1)) + 1, count):
-            steady = "steady" if words[k] == "interior" else f"steady with {words[k]}"
-            words[k] = f"a cycle of {cycle} {setting.model.period}s" if cycle else steady
+    values, cycle = np.vstack((course.x[:, :-1], course.u)), solution.cycle()
+    if cycle:
+        final = values[:, -cycle:][:, (np.arange(count) - len(course)) % cycle]
+        moving = (np.abs(values[:, :count] - final).T / scales.variables).max(axis=1) > 1e-2
+        first = int(np.flatnonzero(moving).max(initial=-1)) + 1
+        words[first:] = [f"a cycle of {cycle} {setting.model.period}s"] * (count - first)
+    else:
+        size = np.abs(course.x[:, 1:])
+        still = (
+            np.abs(np.diff(course.x)) <= 1e-7 * size * np.diff(course.times) / scales.duration
+        ).all(axis=0)
+        same = (np.abs(np.diff(course.u)).T <= 1e-5 * scales.u).all(axis=1)
+        for k in np.flatnonzero((still & (np.r_[same, False] | np.r_[False, same]))[:count]):
+            words[k] = "steady" if words[k] == "interior" else f"steady with {words[k]}"
     result, first = [], 0
     for text, run in groupby(words):
         after = first + len(list(run))

@@ -3,26 +3,27 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bioecon_solvers import Direction, Ipopt, differentiate
+from bioecon_solvers import Ipopt
 
-from .._errors import ModelError
 from .._model import Model
-from .._paths.derivatives import on_the_edge
 from .._problem.balance import Optimality, Root
 from .._problem.readout import binding_names
 from .._problem.roots import find_roots
-from .._problem.setting import PROBE, Setting, make_setting, require_valid_bounds
+from .._problem.setting import Setting, make_setting, require_valid_bounds
 from .._problem.survey import Scales, survey
 from .._results.path import number_text
-from .._results.slopes import flagged, relative_to
 from .._solve import supported
+from .derivatives import slopes_of
 from .fleets import taxes
 from .verdicts import VERDICTS, judge
+
+if TYPE_CHECKING:
+    from .equilibria import Equilibrium
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +58,11 @@ class SteadyState:
 
         ``attrs["one_sided"]`` lists any constraint that is about to bind or release.
         """
-        return self._slopes(proportional=False)
+        return slopes_of(self._root, proportional=False)
 
     def elasticities(self) -> pd.DataFrame:
         """As `sensitivities`, in percent for one percent; NaN for a quantity that is zero."""
-        return self._slopes(proportional=True)
+        return slopes_of(self._root, proportional=True)
 
     def taxes(self) -> pd.DataFrame:
         """For each fleet, the landings tax, the effort tax and the quota price that sustain it.
@@ -71,6 +72,11 @@ class SteadyState:
         """
         return taxes(self._root)
 
+    def rent_lost(self, equilibrium: "Equilibrium") -> float:
+        """How much more this state pays each period than an open-access equilibrium does."""
+        gap = self.values["payoff"] - np.nan_to_num(equilibrium.values["payoff"])
+        return float(gap * self._root.balance.setting.equations.sense)
+
     def __repr__(self) -> str:
         return f"{self.verdict} ({self.regime}): {values_text(self.values)}\n  {self.reason}"
 
@@ -78,40 +84,6 @@ class SteadyState:
         from .._display import steady_html
 
         return steady_html(self)
-
-    @np.errstate(all="ignore")
-    def _slopes(self, proportional: bool) -> pd.DataFrame:
-        root, balance = self._root, self._root.balance
-        setting, conditions = balance.setting, balance.conditions
-        if not root.isolated:
-            raise ModelError(f"{setting.name}: a continuum of steady states has no derivatives.")
-        probes = setting.probes(proportional, with_initial=False)
-        directions = []
-        for probe in probes.values():
-            data, lower, upper = (
-                np.imag(a) / PROBE for a in ([probe.p(0.0)], *balance.bounds(probe))
-            )
-            directions.append(Direction([data], lower, upper, np.zeros_like(lower)))
-        steps, changes = differentiate(conditions, root.z, directions, held=root.undetermined)
-        residual, near = conditions.residual, on_the_edge(conditions) & ~root.undetermined
-        slopes = np.column_stack(
-            [
-                root.values_at(
-                    root.z + 1j * PROBE * step, residual + 1j * PROBE * change, probe
-                ).imag
-                for step, change, probe in zip(steps.T, changes.T, probes.values())
-            ]
-        )
-        slopes = (
-            relative_to(slopes / PROBE, root.values()) if proportional else slopes / PROBE + 0.0
-        )
-        count, unknowns = balance.variables, balance.unknowns
-        low = (root.z - unknowns.lower < 1e-8 * unknowns.scale)[:count]
-        flags = np.r_[near[:count] & low, near[:count] & ~low, near[count : balance.prices.start]]
-        edges = [name for name, flag in zip(binding_names(setting.equations), flags) if flag]
-        return flagged(
-            pd.DataFrame(slopes, setting.equations.columns, list(probes)), setting.name, edges
-        )
 
 
 def values_text(values: pd.Series) -> str:
@@ -151,11 +123,13 @@ def ranked_roots(setting: Setting, scales: Scales) -> list[Root]:
     equations = setting.equations
 
     def rank(root: Root) -> tuple:
-        payoff = np.nan_to_num(root.values()[-equations.n - 1] * equations.sense, nan=-np.inf)
+        payoff = np.nan_to_num(
+            root.values()[-equations.n - 1] * equations.sense, nan=-1e150, neginf=-1e150
+        )
         return (
             root.extinct.sum(),
             not root.attracts,
-            -round(payoff / scales.payoff, 9),
+            -round(float(payoff) / scales.payoff, 9),
             -(root.x / scales.x).sum(),
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 from bioecon_solvers import Ipopt
 
 from .._errors import ModelError, SolveError
+from .._paths.grid import Grid
 from .._paths.search import Found, Search
 from .._paths.solution import root_is_maximum
 from .._problem.balance import Root
@@ -71,19 +72,26 @@ def _judge_extinction(root: Root, ipopt: Ipopt) -> tuple[str, str]:
     """With nothing left there is no choice to judge, so a small remnant is judged in its place."""
     setting, scales = root.balance.setting, root.balance.scales
     names = ", ".join(np.array(setting.equations.states)[root.extinct])
-    found = None
+    found, recovers = (
+        None,
+        f"Nothing brings {names} back from zero, but a small remnant is worth keeping.",
+    )
     if root.extinct.all() and len(root.x) <= 2 and setting.delta > 0:
-        found = _search_from(setting.starting_at(_REMNANT * scales.x), root, ipopt)
+        setting = setting.starting_at(_REMNANT * scales.x)
+        # A coarse grid is enough to see a remnant recover, which is the usual case.
+        grid = Grid(setting, scales, 64 if len(root.x) == 1 else 16, 64, setting.x0[:, None])
+        if (
+            grid.courses(setting.x0[:, None], 120)[0].x[:, -10:].min(axis=1) > 0.05 * scales.x
+        ).any():
+            return "local", recovers
+        found = _search_from(setting, root, ipopt)
     if found is None:
         return (
             "local",
             f"With {names} extinct the conditions hold; whether a remnant would be worth keeping is not judged.",
         )
     if (found.solution.course.x[:, -1] > _REMNANT * scales.x / 10).any():
-        return (
-            "local",
-            f"Nothing brings {names} back from zero, but the best path from a small remnant does not end here.",
-        )
+        return "local", recovers
     if found.evidence in ("grid", "concavity"):
         method = "dynamic programming on a grid" if found.evidence == "grid" else "concavity"
         return (

@@ -74,9 +74,13 @@ def _axes(setting: Setting, scales: Scales, given: dict[str, Any]) -> dict[str, 
     equations = setting.equations
     for name in given.keys() - set(equations.states):
         raise unknown_name("state", name, equations.states, setting.name)
-    box = Grid(setting, scales, 8, 9, setting.x0[:, None])
+    box = Grid(setting, scales, 12, 25, setting.x0[:, None])
+    # The grid's box has a margin, in which a stock may be too large to survive at all.
+    high = np.minimum(
+        np.maximum(np.maximum(box.reach, setting.x0), box.low + box.span / 3), box.high
+    )
     shares = np.linspace(0, 1, 51 if equations.n == 1 else 13)[1:]
-    even = box.low[:, None] + box.span[:, None] * shares
+    even = box.low[:, None] + (high - box.low)[:, None] * shares
     return {name: given.get(name, values) for name, values in zip(equations.states, even)}
 
 
@@ -107,9 +111,12 @@ def _thresholds(
     def ends(row: Row) -> np.ndarray:
         return np.array([row.get(name, np.nan) for name in equations.states])
 
+    def unsolved(a: Row, b: Row) -> bool:
+        return a["status"] != "ok" or b["status"] != "ok"
+
     def same_end(a: Row, b: Row) -> bool:
         near = np.allclose(ends(a) / scales.x, ends(b) / scales.x, 1e-3, 1e-3, equal_nan=True)
-        return "failed" in (a["status"], b["status"]) or (
+        return unsolved(a, b) or (
             near and np.isnan(ends(a)).all() <= (a.get("regime") == b.get("regime"))
         )
 
@@ -118,9 +125,15 @@ def _thresholds(
         return row.get("regime", row["status"]) if np.isnan(ends(row)).all() else stocks
 
     def same_now(a: Row, b: Row) -> bool:
-        return "failed" in (a["status"], b["status"]) or now(a) == now(b)
+        return unsolved(a, b) or now(a) == now(b)
 
-    share = 1e-5 if equations.n == 1 and not equations.continuous else 4e-3
+    share = (
+        1e-5
+        if equations.n == 1 and not equations.continuous
+        else 4e-3
+        if equations.n == 1
+        else 1 / 32
+    )
     found = []
     for i in np.flatnonzero((np.diff(points, axis=0)[:, 1:] == 0).all(axis=1)):
         sides = (points[i], rows[i]), (points[i + 1], rows[i + 1])

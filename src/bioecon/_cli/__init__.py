@@ -1,0 +1,67 @@
+"""The command line. Commands import what they need when they run, so that it starts quickly."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from .._errors import ModelError, SolveError
+from . import catalogue, long_run, paths, studies
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="bioecon")
+def cli() -> None:
+    """Optimal control of renewable resources.
+
+    MODEL is a built-in name, a Python file that defines `model`, or a TOML scenario.
+    Exit codes: 0 done, 1 no solution or a failed check, 2 bad input.
+    """
+
+
+for module in (catalogue, paths, long_run, studies):
+    for command in module.COMMANDS:
+        cli.add_command(command)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = cli.main(arguments, "bioecon", standalone_mode=False)
+        sys.stdout.flush()
+        return code or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        message, code = "interrupted.", 130
+    except (ModelError, SolveError) as error:
+        message, code = str(error), 2 if isinstance(error, ModelError) else 1
+    except OSError as error:
+        # Python would try the failed output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if isinstance(error, BrokenPipeError):
+            return 1
+        message, code = f"{error.filename or 'output'}: {error.strerror or error}.", 1
+    except Exception as error:
+        if os.environ.get("BIOECON_TRACEBACK"):
+            raise
+        message, code = f"unexpected {error!r}. Set BIOECON_TRACEBACK=1 to see where.", 1
+    click.echo(f"error: {message}", err=True)
+    return code
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

@@ -1,0 +1,108 @@
+"""Commands about one path: solve, simulate, report."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._errors import ModelError
+from . import options
+
+if TYPE_CHECKING:
+    from .._results.path import Path
+    from .request import Request
+
+
+def _deliver(request: "Request", path: "Path", lines: list[str], extra: dict[str, Any]) -> None:
+    from .._results.saved import record
+    from .show import emit
+
+    if request.options["out"]:
+        path.save(request.options["out"])
+    if request.options["plot"]:
+        path.plot(request.options["plot"])
+    emit(request, "\n".join([repr(path), *lines]), record(path) | extra, None)
+
+
+@click.command()
+@options.problem
+@options.ipopt
+@click.option("--verbose", is_flag=True, help="Show IPOPT's output on standard error.")
+@options.output
+def solve(**given: Any) -> None:
+    """Find the optimal path, with its certificate."""
+    from .. import _solve
+    from .request import PROBLEM, Request
+    from .show import beside_closed_forms, chatter_on_stderr, table_text
+
+    request = Request(given)
+    with chatter_on_stderr(given["verbose"] or bool(given["ipopt"])):
+        arguments = request.arguments(*PROBLEM, "start", "solver_options")
+        path = _solve.solve(request.model, verbose=given["verbose"], **arguments)
+    forms = request.closed_forms() if path.settings["terminal"] == "infinite" else []
+    lines = ["", table_text(path.frame, most=12), "", "Certificate"]
+    lines += [f"  {line}" for line in str(path.certificate).splitlines()]
+    if long_run := beside_closed_forms(path.long_run, forms):
+        lines += ["", *long_run]
+    _deliver(request, path, lines, {"closed_forms": forms})
+
+
+@click.command()
+@options.model
+@options.timing
+@click.option("--controls", metavar="FILE", help="A table of the controls by period.")
+@options.assignments("--control", "constant", "Hold a control at one value.")
+@options.output
+def simulate(**given: Any) -> None:
+    """Run the model under given controls, or under the history that ships with it."""
+    from .. import _simulate
+    from .request import Request
+    from .show import table_text
+
+    request = Request(given)
+    model, controls = request.model, request.numbers("constant")
+    table = None
+    if given["controls"]:
+        table = request.table(given["controls"], [*model._controls, *model.params])
+    elif not controls and (history := request.part("history")):
+        click.echo(f"no controls given: simulating the recorded history of {model.name}", err=True)
+        table = history.harvests()
+        request.given["initial"] = history.initial_state() | request.given["initial"]
+    elif not controls and model._controls:
+        raise ModelError(
+            f"{model.name}: give the controls, with --controls FILE or --control NAME=VALUE."
+        )
+    if table is not None:
+        request.add_series(
+            table[[name for name in table if name in model.params]],
+            given["controls"] or "the history",
+        )
+        request.given["params"] |= request.numbers("assigned")
+        table = table.loc[request.given["start"] :]
+        controls = {name: table[name] for name in table if name in model._controls} | controls
+    path = _simulate.simulate(
+        model, controls, **request.arguments("params", "initial", "horizon", "step", "start")
+    )
+    _deliver(request, path, ["", table_text(path.frame)], {})
+
+
+@click.command()
+@options.problem
+@click.option(
+    "--out",
+    "page",
+    metavar="FILE",
+    default="report.html",
+    show_default=True,
+    help="The page to write.",
+)
+def report(**given: Any) -> None:
+    """Write one HTML page on a model, which works offline."""
+    from .._report import page
+    from .request import PROBLEM, Request
+
+    request = Request(given)
+    page.report(request.model, given["page"], **request.arguments(*PROBLEM, "start"))
+    click.echo(f"wrote {given['page']}", err=True)
+
+
+COMMANDS = [solve, simulate, report]

@@ -1,0 +1,102 @@
+"""From a command's options to a model and the arguments of a call."""
+
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from .. import _registry
+from .._errors import ModelError, unknown_name
+from .._files.atomic import require_writable
+from .._files.export import TABLE_SUFFIXES
+from .._files.numbers import parse_assignments, parse_number
+from .._files.scenario import read_scenario
+from .._files.tables import read_series
+from .._load import load
+
+PROBLEM = ("params", "initial", "horizon", "terminal", "step", "search", "solver")
+
+
+class Request:
+    """Options override a scenario file, and that overrides a preset and the model's defaults."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.options, self.decimal = options, options["decimal"]
+        self.reading = {key: options.get(key) for key in ("decimal", "encoding", "sheet")}
+        self._require_writable()
+        self.source, preset = options["model"], options["preset"]
+        self.given: dict[str, Any] = {"params": {}, "initial": {}}
+        if self.source.lower().endswith(".toml"):
+            scenario = read_scenario(
+                self.source, decimal=self.decimal, encoding=options["encoding"]
+            )
+            self.source, preset = scenario.model, preset or scenario.preset
+            self.given |= {key: getattr(scenario, key) for key in (*PROBLEM, "start")}
+        self.model = model = load(self.source)
+        if preset is not None and preset not in model.presets:
+            raise unknown_name("preset", preset, model.presets, model.name)
+        self.given["params"] = model.presets.get(preset, {}) | self.given["params"]
+        self.given["initial"] = self.given["initial"] | self.numbers("initial")
+        for key in ("horizon", "step", "start", "search", "solver"):
+            if (text := options.get(key)) is not None:
+                is_word = key in ("search", "solver")
+                self.given[key] = (
+                    text if is_word else parse_number(text, f"--{key}", decimal=self.decimal)
+                )
+        if terminal := options.get("terminal"):
+            is_word = len(terminal) == 1 and "=" not in terminal[0]
+            self.given["terminal"] = terminal[0] if is_word else self.numbers("terminal")
+        if options.get("ipopt"):
+            self.given["solver_options"] = dict(map(_ipopt_option, options["ipopt"]))
+        if options.get("series"):
+            self.add_series(self.table(options["series"], list(model.params)), options["series"])
+        self.given["params"] |= self.numbers("assigned")
+
+    def arguments(self, *keys: str) -> dict[str, Any]:
+        """Those of these arguments that were given."""
+        return {key: self.given[key] for key in keys if self.given.get(key) is not None}
+
+    def numbers(self, option: str) -> dict[str, float]:
+        return parse_assignments(self.options.get(option, ()), decimal=self.decimal)
+
+    def table(self, file: str, columns: list[str]) -> pd.DataFrame:
+        return read_series(file, columns=columns, **self.reading)
+
+    def add_series(self, table: pd.DataFrame, file: str) -> None:
+        """Take the columns as parameters from the start on, which by default is their first year."""
+        if self.given.get("start") is None:
+            self.given["start"] = table.index[0]
+        if (start := self.given["start"]) not in table.index:
+            raise ModelError(
+                f"{file} covers {table.index[0]}-{table.index[-1]}, and not the start, {start:g}."
+            )
+        self.given["params"] |= {name: list(table.loc[start:, name]) for name in table}
+
+    def part(self, module: str) -> Any:
+        """A module of the system's package, if the model is an installed one that has it."""
+        return _registry.part(self.source, module) if self.source in _registry.packages() else None
+
+    def closed_forms(self) -> list[dict[str, Any]]:
+        module = self.part("closed_forms")
+        params = self.model.params | self.given["params"]
+        last = {name: v[-1] if isinstance(v, list | tuple) else v for name, v in params.items()}
+        return module.steady_states(last) if module else []
+
+    def _require_writable(self) -> None:
+        """Before any long computation."""
+        if self.options.get("out"):
+            require_writable(self.options["out"], TABLE_SUFFIXES)
+        if self.options.get("plot"):
+            from .._plots.style import FIGURE_SUFFIXES
+
+            require_writable(self.options["plot"], FIGURE_SUFFIXES)
+
+
+def _ipopt_option(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise ModelError(f"--option takes NAME=VALUE, not {text!r}.")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name, kind(value)
+    return name, value

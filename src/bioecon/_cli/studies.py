@@ -1,0 +1,253 @@
+"""Commands that vary the inputs: sensitivity, sweep, regimes, policy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .._errors import ModelError, SolveError
+from . import options
+
+if TYPE_CHECKING:
+    from .request import Request
+
+_target = click.option(
+    "--target",
+    type=click.Choice(["path", "steady"]),
+    default="path",
+    show_default=True,
+    help="What to solve for.",
+)
+_vary = options.assignments(
+    "--vary", "vary", "Take START:STOP:COUNT, or a list A,B,C.", "NAME=VALUES"
+)
+_workers = click.option(
+    "--workers", default=1, show_default=True, help="The number of local processes."
+)
+
+
+@click.command()
+@options.problem
+@click.option(
+    "--of",
+    "quantity",
+    default="value",
+    show_default=True,
+    metavar="NAME",
+    help="The present value, or a column.",
+)
+@click.option(
+    "--at", "time", type=float, metavar="TIME", help="A row of the path, in place of the long run."
+)
+@click.option("--derivatives", is_flag=True, help="Give derivatives in place of elasticities.")
+@options.output
+def sensitivity(quantity: str, time: float | None, derivatives: bool, **given: Any) -> None:
+    """Print exact elasticities, largest first."""
+    import pandas as pd
+
+    from .._errors import unknown_name
+    from .._solve import solve
+    from .._steady.derivatives import slopes_of
+    from .request import PROBLEM, Request
+    from .show import emit, table_text
+
+    request = Request(given)
+    path = solve(request.model, **request.arguments(*PROBLEM, "start"))
+    of_value = path.value_sensitivities() if derivatives else path.value_elasticities()
+    if quantity not in ("value", *path.frame):
+        raise unknown_name("quantity", quantity, ["value", *path.frame], path.name)
+    where, table = "", of_value.to_frame()
+    if time is not None:
+        if time not in path.frame.index:
+            raise ModelError(f"{path.name}: the path has no row at time {time:g}.")
+        where, rows = (
+            f"at time {time:g}",
+            (path.sensitivities() if derivatives else path.elasticities()).loc[time],
+        )
+    elif path._solution and path._solution.long_run:
+        where, rows = "in the long run", slopes_of(path._solution.long_run, not derivatives)
+    elif quantity != "value":
+        raise ModelError(f"{path.name}: this path has no steady state. Choose a row with --at.")
+    if where:
+        table = pd.concat([table, rows.T], axis=1).rename_axis(columns=None)
+    table = table.sort_values(quantity, key=abs, ascending=False).rename_axis("parameter")
+    if given["plot"]:
+        from ..plots import elasticity_bars
+
+        elasticity_bars(table[quantity], file=given["plot"])
+    kind = "derivatives" if derivatives else "elasticities"
+    title = (
+        f"{kind.capitalize()} of the present value{f', and of each quantity {where}' * bool(where)}"
+    )
+    shown = table if derivatives else table.round(6) + 0.0
+    record = {kind: table, "one_sided": of_value.attrs["one_sided"]}
+    emit(request, f"{title}\n{table_text(shown.rename_axis(None), most=len(table))}", record, table)
+
+
+@click.command()
+@options.problem
+@options.ipopt
+@_vary
+@click.option("--scenarios", metavar="FILE", help="A table with a row for each point.")
+@click.option(
+    "--sample",
+    "count",
+    type=int,
+    metavar="N",
+    help="Draw N points from the ranges in --vary NAME=LOW:HIGH.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["lhs", "sobol"]),
+    default="lhs",
+    show_default=True,
+    help="How to sample.",
+)
+@click.option("--seed", default=0, show_default=True, help="The sample's seed.")
+@_target
+@click.option("--paths", is_flag=True, help="Include every whole path.")
+@_workers
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@options.output
+def sweep(**given: Any) -> int:
+    """Solve at many parameter values. With --out, it saves as it goes and resumes."""
+    from .._studies import sweep as sweeps
+    from .request import PROBLEM, Request
+    from .show import emit, table_text
+
+    request = Request(given)
+    points = _points(request)
+    with _cluster(given["scheduler"]) as executor:
+        result = sweeps.sweep(
+            request.model,
+            points,
+            executor=executor,
+            **{key: given[key] for key in ("target", "paths", "workers", "out")},
+            **request.arguments(*PROBLEM, "solver_options"),
+        )
+    failed = result[result["status"] != "ok"]
+    if given["plot"] and len(failed) < len(result):
+        from ..plots import sweep_curves
+
+        sweep_curves(result, model=request.model, file=given["plot"])
+    brief = result[
+        [
+            name
+            for name in result
+            if not name.startswith("first_") and name not in ("reason", "frame")
+        ]
+    ]
+    emit(request, table_text(brief.dropna(axis=1, how="all"), index=False), {"rows": result}, None)
+    if len(failed):
+        click.echo(
+            f"warning: {len(failed)} of {len(result)} points have no solution. The first: {failed['reason'].iloc[0]}",
+            err=True,
+        )
+    return int(len(failed) > 0)
+
+
+def _points(request: "Request") -> Any:
+    from .._files.numbers import parse_ranges, parse_vary
+    from .._files.tables import read_table
+    from .._studies.design import sample, sweepable
+
+    given = request.options
+    if bool(given["vary"]) == bool(given["scenarios"]):
+        raise ModelError("give the points with either --vary or --scenarios.")
+    if given["scenarios"]:
+        return read_table(given["scenarios"], columns=sweepable(request.model), **request.reading)
+    if given["count"] is None:
+        return parse_vary(given["vary"], decimal=request.decimal)
+    ranges = parse_ranges(given["vary"], decimal=request.decimal)
+    return sample(ranges, given["count"], method=given["method"], seed=given["seed"])
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError("--scheduler needs Dask: install bioecon with its [dask] extra.") from None
+    try:
+        client = Client(address, timeout=15)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"no Dask scheduler answers at {address}: {error}") from error
+    with client:
+        yield client
+
+
+@click.command()
+@options.problem
+@_vary
+@_target
+@_workers
+@options.output
+def regimes(**given: Any) -> None:
+    """Find where the regime changes in one --vary, or map it over two."""
+    from .._files.numbers import parse_vary
+    from .._studies.regimes import regime_changes, regime_map
+    from .request import PROBLEM, Request
+    from .show import emit, table_text
+
+    request = Request(given)
+    grid = parse_vary(given["vary"], decimal=request.decimal)
+    arguments = {"target": given["target"], **request.arguments(*PROBLEM)}
+    if len(grid) not in (1, 2) or (given["plot"] and len(grid) == 1):
+        raise ModelError(
+            "give --vary once for the changes, or twice for a map, which --plot can draw."
+        )
+    if len(grid) == 1:
+        ((name, values),) = grid.items()
+        table = regime_changes(
+            request.model, name, min(values), max(values), points=len(values), **arguments
+        )
+        text = (
+            table_text(table, index=False) if len(table) else "The regime is the same throughout."
+        )
+    else:
+        table = regime_map(request.model, grid, workers=given["workers"], **arguments)
+        if given["plot"]:
+            from .. import plots
+
+            plots.regime_map(table, model=request.model, file=given["plot"])
+        text, table = table_text(table), table.stack().rename("regime").reset_index()
+    emit(request, text, {"regimes": table}, table)
+
+
+@click.command()
+@options.model
+@options.assignments(
+    "--states", "states", "Take these values of a state: START:STOP:COUNT.", "NAME=VALUES"
+)
+@options.search
+@options.solver
+@options.output
+def policy(**given: Any) -> None:
+    """Print the optimal feedback rule, the value function and their thresholds."""
+    import pandas as pd
+
+    from .._files.numbers import parse_vary
+    from .._studies import policy as rules
+    from .request import Request
+    from .show import emit, table_text
+
+    request = Request(given)
+    states = parse_vary(given["states"], decimal=request.decimal) if given["states"] else None
+    rule = rules.policy(request.model, states, **request.arguments("params", "search", "solver"))
+    if not (rule["status"] == "ok").any():
+        raise SolveError(rule["reason"].iloc[0])
+    if given["plot"]:
+        from ..plots import feedback_rule
+
+        feedback_rule(rule, model=request.model, file=given["plot"])
+    thresholds = rule.attrs["thresholds"]
+    text = table_text(rule.drop(columns="reason"), index=False)
+    text += f"\n\nThresholds\n{table_text(pd.DataFrame(thresholds), index=False) if thresholds else 'none'}"
+    emit(request, text, {"policy": rule, "thresholds": thresholds}, rule)
+
+
+COMMANDS = [sensitivity, sweep, regimes, policy]

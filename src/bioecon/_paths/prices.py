@@ -1,0 +1,112 @@
+"""Shadow prices: the value of one more unit of a state to the periods from then on."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+
+from bioecon_solvers import Array, Mask, evaluate_rows
+
+from .._problem.setting import Setting
+from .solution import Solution
+from .stage import discounting
+
+
+def shadow_prices(solution: Solution, z: Any, residual: Any, setting: Setting, times: Any) -> Any:
+    """The multiplier of the dynamics that lead to each state, less that of any bound on it."""
+    system = solution.system
+    unknowns, states, n = system.conditions.unknowns, system.states, len(system.states)
+    factors, weights = discounting(setting, np.diff(times))
+    prices = np.zeros(states.shape, z.dtype)
+    prices[:, 1:] = system.periods(z)[system.layout.link] / factors
+    lower, upper, x = unknowns.lower[states], unknowns.upper[states], solution.z[states]
+    on_bound = (x <= lower) | (x >= upper)
+    on_bound[:, 0] = True
+    # A fixed end state has no later periods, and is priced by what it costs to provide.
+    on_bound[:, -1] &= lower[:, -1] < upper[:, -1]
+    prices += np.where(on_bound, residual[states] * unknowns.residual_scale[states], 0)
+    if setting.equations.continuous:
+        middle = system.periods(z)[system.layout.collocation][n : 2 * n] / weights[1]
+        prices[:, :-1] = np.where(_along_a_limit(solution), middle, prices[:, :-1])
+    return prices
+
+
+def _sides(solution: Solution) -> np.ndarray:
+    """For each state and control in each period: 1 on its lower bound, -1 on its upper, else 0."""
+    count = len(solution.system.scales.variables)
+    return solution.binding[:count] * 1 - solution.binding[count : 2 * count]
+
+
+def _along_a_limit(solution: Solution) -> Mask:
+    """Where a state is held still by a limit. Its price there is right at mid-interval."""
+    equations, x = solution.setting.equations, solution.z[solution.system.states]
+    state_limits = solution.binding[len(solution.binding) - len(equations.state_margins) :]
+    held = (_sides(solution)[: equations.n] != 0) | state_limits.any(axis=0)
+    return held & (np.abs(np.diff(x)) <= 1e-9 * np.abs(x[:, 1:]))
+
+
+def degenerate_periods(solution: Solution) -> Mask:
+    """The times at which a state lies on a bound and more binds than the controls can meet."""
+    n, held = len(solution.system.states), _sides(solution) != 0
+    closing = np.c_[held[:n, 1:], held[:n, -1:]]
+    binding = closing.sum(axis=0) + solution.binding[2 * len(held) :].sum(axis=0)
+    return np.append(held[:n].any(axis=0) & (binding > (~held[n:]).sum(axis=0)), False)
+
+
+def one_sided_prices(solution: Solution) -> Array:
+    """Prices, with those of exhausted stocks taken for one unit more.
+
+    There the multipliers are not unique. The one-sided derivative is the least that they allow,
+    which is a small linear programme for each period, solved from the last backwards.
+    """
+    system, setting = solution.restore(), solution.setting
+    prices = shadow_prices(solution, solution.z, solution.residual, setting, system.times)
+    n, sides = len(prices), _sides(solution)
+    if setting.infinite:
+        prices[:, -1] *= sides[:n, -1] == 0
+    opening, known = prices.copy(), {}
+    weights = discounting(setting, np.diff(system.times))[1]
+    for k in np.flatnonzero(degenerate_periods(solution))[::-1]:
+        least = _least_prices(solution, k, opening[:, k + 1], sides[:n, k], known)
+        if least is not None:
+            opening[:, k], multipliers = least
+            prices[:, k] = opening[:, k]
+            if setting.equations.continuous:
+                middle = multipliers[n : 2 * n] / weights[1, k]
+                prices[:, k] = np.where(sides[:n, k] != 0, middle, opening[:, k])
+    return prices
+
+
+def _least_prices(
+    solution: Solution, k: int, following: Array, inward: np.ndarray, known: dict
+) -> tuple[Array, Array] | None:
+    """The opening prices and the multipliers of period `k`, given the prices at its close."""
+    system, n = solution.system, len(following)
+    block, unknowns = system.conditions.blocks[0], system.conditions.unknowns
+    count = system.layout.variables + n
+    variables, rows = np.split(block.inputs[k], [count])
+    z = solution.z[variables]
+    point = np.append(z, np.zeros(len(rows)))
+    _, residual, entries = evaluate_rows(block.kernel.function, point[None], block.data[k, None])
+    matrix = np.zeros((len(point),) * 2)
+    matrix[block.kernel.rows, block.kernel.columns] = entries[0]
+    # The gradient is base + slope @ multipliers, all scaled.
+    unit = unknowns.residual_scale[variables]
+    slope = matrix[:count, count:] * unknowns.scale[rows] / unit[:, None]
+    base = (
+        residual[0, :count] + np.append(np.zeros(count - n), system.factors[k] * following)
+    ) / unit
+    if not np.isfinite(slope.sum() + base.sum()):
+        return None
+    signs = (z <= unknowns.lower[variables]) * 1 - (z >= unknowns.upper[variables])
+    chosen = (np.arange(count) >= n) & (unknowns.lower < unknowns.upper)[variables]
+    free, held = chosen & (signs == 0), chosen & (signs != 0)
+    slack = residual[0, count:] < -1e-9 * unknowns.residual_scale[rows]
+    key = np.round(np.r_[slope.ravel(), base, signs, slack], 12).tobytes()
+    if key not in known:
+        ranges = np.c_[unknowns.lower[rows], np.where(slack, 0, np.inf)]
+        pressing = (signs[:, None] * slope)[held], (-signs * base)[held]
+        known[key] = linprog(inward @ slope[:n], *pressing, slope[free], -base[free], ranges).x
+    if known[key] is None:
+        return None
+    return ((base + slope @ known[key]) * unit)[:n], known[key] * unknowns.scale[rows]

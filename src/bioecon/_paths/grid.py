@@ -53,7 +53,7 @@ class Grid:
         periods = self._changing_periods()
         self._factor = float(setting.weight(self.width))
         self._dead = -1e3 * scales.payoff * self.width * min(1 / (1 - self._factor + 1e-9), 1e3)
-        self.low, self.high, self.is_closed = self._box(covering)
+        self.low, self.high = self._box(covering)
         self.span = self.high - self.low
         # Nodes crowd towards small stocks, and the first avoids a stock of exactly zero.
         shares = np.r_[1e-5, np.linspace(0, 1, points)[1:] ** 1.4]
@@ -86,8 +86,8 @@ class Grid:
         allowed = (missed < 1e-9) & np.isfinite(payoff + following.sum(axis=0))
         return Moves(u, np.where(allowed, following, states), np.where(allowed, payoff, -np.inf))
 
-    def _box(self, covering: Array) -> tuple[Array, Array, bool]:
-        """A box around `covering`, and whether it holds every state that can be reached."""
+    def _box(self, covering: Array) -> tuple[Array, Array]:
+        """A box around `covering` that no move leaves; or, failing that, one twice its size."""
         n, scales = len(covering), self._scales
         lower, upper = (bound[:n] for bound in self.setting.bounds(0.0))
         size = np.maximum(np.abs(covering).max(axis=1), scales.x)
@@ -103,12 +103,13 @@ class Grid:
         for _ in range(14):
             span = high - low
             reached = self.moves(low[:, None] + span[:, None] * shares, 0.0, actions).following
-            over, under = reached.max(axis=(1, 2)) > high, reached.min(axis=(1, 2)) < low
+            over = reached.max(axis=(1, 2)) > high + 1e-6 * span
+            under = reached.min(axis=(1, 2)) < low - 1e-6 * span
             if not (over.any() or under.any()):
-                return low, high, True
+                return low, high
             high = np.minimum(upper, high + over * span * 0.3)
             low = np.maximum(lower, low - under * span * 0.3)
-        return *first, False
+        return first
 
     def _corners(self, x: Array) -> list[tuple[Indices, Array]]:
         """The nodes around each point and their weights, for linear interpolation."""
@@ -175,31 +176,39 @@ class Grid:
 
     @np.errstate(all="ignore")
     def choose(
-        self, x: Array, period: int, actions: Array | None = None
+        self, x: Array, period: int, actions: Array | None = None, bias: Array | None = None
     ) -> tuple[Array, Array, Array]:
-        """The best controls at each of the states `x`, where they lead, and what they are worth."""
+        """The best controls at each of the states `x`, where they lead, and what they are worth.
+
+        With a `bias`, the next states are valued as if they were that much larger.
+        """
         moves = self.moves(x, period * self.width, self._actions if actions is None else actions)
         values = self._values[min(period + 1, len(self._values) - 1)]
-        worth = self._worth(moves.payoff, self._corners(moves.following), values)
+        seen = moves.following if bias is None else moves.following + bias[..., None]
+        worth = self._worth(moves.payoff, self._corners(seen), values)
         best = np.s_[..., np.arange(x.shape[1]), worth.argmax(axis=1)]
         return moves.u[best], moves.following[best], worth[best]
 
-    def courses(self, starts: Array, periods: int) -> list[Course]:
-        """The greedy path from each column of `starts`, with a finer choice of actions."""
+    def courses(self, x0: Array, periods: int, biases: Array | None = None) -> list[Course]:
+        """Greedy paths from `x0`, one for each column of `biases`, with a finer choice of actions.
+
+        Near a threshold the grid may pick the wrong side. A bias, which lasts until the path is
+        well away from `x0`, gives a feasible path to the other.
+        """
         if self.reaches_end:
             periods = len(self._values) - 1
         actions = _actions(len(self._scales.u), 2 * self._actions.shape[1])
-        states, controls = [starts], []
+        bias = np.zeros((len(x0), 1)) if biases is None else biases
+        states, controls = [np.tile(x0[:, None], bias.shape[1])], []
         choices: dict[tuple, tuple] = {}
         for period in range(periods):
+            bias = bias * (np.abs(states[-1] - x0[:, None]) < np.abs(bias))
             # Once the problem is stationary, a path that returns to a place repeats itself.
-            place = (
-                np.round(states[-1].T / self.span, 5).tobytes(),
-                min(period, len(self._values) - 1),
-            )
-            if place not in choices:
-                choices[place] = self.choose(states[-1], period, actions)
-            u, following, _ = choices[place]
+            places = np.round(np.c_[states[-1].T, bias.T].reshape(-1, len(x0)) / self.span, 5)
+            key = places.tobytes(), min(period, len(self._values) - 1)
+            if key not in choices:
+                choices[key] = self.choose(states[-1], period, actions, bias)
+            u, following, _ = choices[key]
             states.append(following)
             controls.append(u)
         times, limits = self.width * np.arange(periods + 1.0), len(self._scales.limits)

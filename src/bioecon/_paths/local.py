@@ -64,10 +64,12 @@ class LocalSolver:
             # The closing cycle must lie wholly beyond the horizon.
             count = max(len(course), mesh.base.searchsorted(until) + 2 * lag + 6)
             mesh = mesh.lengthened(setting, scales, 0, count + 1 - len(mesh.base))
-            mesh = replace(mesh, base=mesh.base[: count + 1], grid=mesh.base[: count + 1])
+            mesh = mesh.head(count)
         early = _before_vanishing(setting, scales, course)
         solution = sharpen(setting, scales, mesh, early, 1) if early else None
         solution = solution or sharpen(setting, scales, mesh, course, lag, from_ipopt=True)
+        if solution is None and setting.delta:
+            solution = _creep(setting, scales, mesh, course.head(min(len(course), 16)))
         if solution is None:
             raise StalledError(
                 "IPOPT's answer does not meet the first-order conditions", course=course
@@ -115,7 +117,9 @@ class LocalSolver:
         added = solution.z[: system.offset]
         longer = sharpen(setting, scales, mesh, kept, lag, system.edits, added)
         if longer is None and not system.edits.end:
-            times = with_window(setting, scales, replace(mesh, base=mesh.times)).base
+            longer = _creep(setting, scales, mesh, kept)
+        if longer is None and not system.edits.end:
+            times = with_window(setting, scales, mesh).base
             attempt = Attempt(kept, thorough=True)
             fresh = roll(setting, self.survey.scales, self.ipopt, times, mesh.times[-1], attempt)
             lag = fresh.lag(scales.variables)
@@ -134,7 +138,7 @@ class LocalSolver:
             yield Attempt(start, thorough=True)
         if self.setting.delta:
             # A homotopy in foresight: the path of a short-sighted planner starts the real problem.
-            times = self.mesh().base[:200]
+            times = with_window(self.setting, self.survey.scales, self.mesh()).base[:200]
             try:
                 short = replace(self.setting, terminal="infinite")
                 scales, myopic = self.survey.scales, Attempt(best, thorough=True, window=10)
@@ -165,6 +169,24 @@ def _before_vanishing(setting: Setting, scales: Scales, course: Course) -> Cours
                 near = np.abs(u - bound[len(course.x) :]) < 1e-2 * scales.u[:, None]
                 u = np.where(near, bound[len(course.x) :], u)
             return replace(early, u=u)
+    return None
+
+
+def _creep(setting: Setting, scales: Scales, mesh: Mesh, course: Course) -> Solution | None:
+    """A homotopy in the horizon, from the end of `course` to that of the mesh.
+
+    It gets through many changes in what binds, a few at a time.
+    """
+    endless, total = replace(setting, terminal="infinite"), len(mesh.times) - 1
+    stride, failures = min((total - len(course)) // 2, 16), 0
+    while stride >= 1 and failures < 8:
+        count, lag = len(course) + 2 + stride, course.lag(scales.variables)
+        if count >= total and (solution := sharpen(setting, scales, mesh, course, lag)):
+            return solution
+        if count < total and (solution := sharpen(endless, scales, mesh.head(count), course, lag)):
+            course, stride = solution.course.head(count - 2), 2 * stride
+        else:
+            stride, failures = min(stride, total - len(course)) // 3, failures + 1
     return None
 
 

@@ -37,6 +37,10 @@ class Mesh:
         dropped = np.setdiff1d(nearest[np.minimum(share, 1 - share) < least], self.pinned)
         return np.union1d(np.setdiff1d(self.grid, dropped), self.switches)
 
+    def head(self, count: int) -> "Mesh":
+        """The first `count` periods, as a plain grid."""
+        return Mesh(self.times[: count + 1], self.times[: count + 1], self.pinned)
+
     def lengthened(self, setting: Setting, scales: Scales, end: float, more: int = 0) -> "Mesh":
         """This mesh, continued to `end` and by at least `more` periods."""
         widths = tail_widths(

@@ -97,8 +97,9 @@ class Search:
         setting, scales = self.setting, self.survey.scales
         solutions, starts, count = list(known), [], setting.equations.n
         grid = self._fine_grid(known) if count <= 2 else None
+        known_first = True
         if grid:
-            starts = self._grid_starts(grid, known)
+            starts, known_first = self._grid_starts(grid, known)
         from_grid = len(starts)
         if count > 1:
             starts += [
@@ -112,15 +113,15 @@ class Search:
                 pulses(setting, scales, 2 if setting.equations.continuous else 6) * with_pulses
             )
         hints = {"mu_init": 1e-4} if setting.equations.continuous else STAY_NEAR
-        sharpened = not from_grid
+        missed = False
         for number, start in enumerate(starts):
-            for attempt in (Attempt(start, hints), Attempt(start, hints, thorough=True)):
+            # The grid's best path gets a second, more careful try.
+            for thorough in (False, True)[: 1 + (number < min(from_grid, 1))]:
                 with suppress(StalledError, UnboundedError):
-                    solutions.append(self._solver.run(attempt))
-                    sharpened |= number == 0
+                    solutions.append(self._solver.run(Attempt(start, hints, thorough)))
                     break
-                if number or not from_grid:
-                    break
+            else:
+                missed |= number < min(from_grid, 1) and not known_first
         solutions = solutions or [self._solver.solve()]
         values = sorted(each.value for each in solutions)
         rivals = int((np.diff(values) > 1e-7 * solutions[0].value_scale).sum())
@@ -128,7 +129,7 @@ class Search:
         contested = bool(rivals) or best.system.lag > 1
         if _is_concave(best):
             return self.confirm(best) or Found(best, "local", "a local optimum")
-        if grid and sharpened and self._grid_confirms(grid, best):
+        if grid and not missed and self._grid_confirms(grid, best):
             size = " x ".join(str(len(axis)) for axis in grid.axes)
             box = ", ".join(
                 f"{name} from {low:.4g} to {high:.4g}"
@@ -168,28 +169,21 @@ class Search:
         self._memo["grid"] = Grid(setting, self.survey.scales, points, actions, covering)
         return self._memo["grid"]
 
-    def _grid_starts(self, grid: Grid, known: list[Solution]) -> list[Course]:
-        """The grid's own path, and any that differ from it when started close by.
-
-        Near a threshold the grid may pick the wrong side, and a neighbour then offers the other.
-        """
-        x0, count = self.setting.x0, self.setting.equations.n
-        shifts = [np.zeros(count)] + [
-            share * grid.span * axis
-            for share in (0.006, -0.006, 0.03, -0.03)
-            for axis in np.eye(count)
-        ]
-        origins = np.clip(x0[:, None] + np.transpose(shifts), grid.axes[:, :1], grid.axes[:, -1:])
-        origins[:, 0] = x0
+    def _grid_starts(self, grid: Grid, known: list[Solution]) -> tuple[list[Course], bool]:
+        """The grid's own path and those of its biased variants, unless they are known; and whether its own is."""
+        count = self.setting.equations.n
+        shares = np.kron([0.006, -0.006, 0.03, -0.03], np.eye(count))
+        biases = np.c_[np.zeros(count), grid.span[:, None] * shares]
         periods = int(min(12 / (self.setting.force * grid.width + 1e-9), 300)) + 8
         seen, starts = [each.course for each in known], []
-        for course in grid.courses(origins, periods):
+        courses = grid.courses(self.setting.x0, periods, biases)
+        for course in courses:
             times = course.times[: max(len(course) // 2, 2)]
             gaps = [np.abs(course.at(times).x - other.at(times).x).T / grid.span for other in seen]
             if all(gap[1:].max() > 2 * _SAME for gap in gaps) or not (starts or known):
                 starts.append(course)
                 seen.append(course)
-        return starts
+        return starts, not starts or starts[0] is not courses[0]
 
     def _has_rival(self, solution: Solution) -> bool:
         """Whether any steady state suggests an outcome other than the one that the path has."""
@@ -200,12 +194,10 @@ class Search:
         return bool(rivals) and self.setting.infinite and not _ends_at(solution, rivals[0])
 
     def _grid_confirms(self, grid: Grid, solution: Solution) -> bool:
-        """Whether the grid, within its own error, promises no more than the solution is worth."""
-        promised = grid.choose(self.setting.x0[:, None], 0)[2][0]
-        margin = (
-            solution.value_scale + solution.system.scales.payoff * solution.system.scales.duration
-        )
-        return bool(abs(promised - solution.value) < 0.05 * margin)
+        """Whether the grid promises, within its own error, what the solution is worth."""
+        promised, scales = grid.choose(self.setting.x0[:, None], 0)[2][0], solution.system.scales
+        margin = solution.value_scale + scales.payoff * scales.duration
+        return bool(-0.05 * margin < promised - solution.value < 0.02 * margin)
 
     def _coarse_outcome(self) -> tuple[Grid, float | None]:
         """For one state: a coarse grid, and the stock that all its paths end at, if they do."""

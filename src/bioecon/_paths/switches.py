@@ -134,14 +134,14 @@ def place_switches(solution: Solution) -> Solution | None:
         conditions = SwitchConditions(solution)
         residuals = conditions.residuals(solution.z, solution.mesh.times, solution.setting)
         earlier, error = error, np.abs(residuals).max()
-        if error < (1e-10 if iteration < 8 else 1e-7):
+        if error < (1e-13 if iteration < 4 else 1e-10 if iteration < 8 else 1e-7):
             return solution
         if jacobian is None or error > earlier / 30:
             jacobian = conditions.jacobian()
         if not np.isfinite(jacobian).all():
             return None
         move = np.linalg.lstsq(jacobian, -residuals, rcond=1e-13)[0]
-        if np.abs(move).max() < 1e-10 * solution.system.scales.duration:
+        if np.abs(move).max() < 1e-12 * solution.system.scales.duration:
             return solution
         moved = _moved(solution, move)
         if moved is None:

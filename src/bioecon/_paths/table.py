@@ -27,8 +27,9 @@ def table_at(solution: Solution, z: Any, residual: Any, setting: Setting, times:
     system, count, equations = solution.system, solution.rows, setting.equations
     x, u = z[system.states[:, : count + 1]], system.periods(z)[system.layout.u, :count]
     binds = solution.binding[2 * (equations.n + equations.m) :, :count]
+    dropped = system.periods(system.conditions.unknowns.upper)[system.layout.limits, :count] == 0
     rows = np.full((len(equations.columns), count + 1), missing(z))
-    rows[: -equations.n, :count] = columns(setting, x[:, :count], u, times[:count], binds)
+    rows[: -equations.n, :count] = columns(setting, x[:, :count], u, times[:count], binds, dropped)
     rows[: equations.n] = x
     prices = shadow_prices(solution, z, residual, setting, times)[:, : count + 1]
     rows[-equations.n :] = clean_prices(equations, system.scales, x, prices)

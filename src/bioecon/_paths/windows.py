@@ -46,8 +46,7 @@ def with_window(setting: Setting, scales: Scales, mesh: Mesh) -> Mesh:
     if not setting.equations.continuous:
         span = min(span, _MOST_PERIODS)
     longer = mesh.lengthened(setting, scales, mesh.base[-1] + span, _FEWEST_PERIODS)
-    most = len(mesh.base) + _MOST_PERIODS
-    return replace(longer, base=longer.base[:most], grid=longer.base[:most])
+    return longer.head(len(mesh.times) - 1 + _MOST_PERIODS)
 
 
 @dataclass(frozen=True)

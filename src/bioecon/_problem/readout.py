@@ -14,14 +14,15 @@ _NOISE = 1e-13
 
 
 @np.errstate(all="ignore")
-def columns(setting: Setting, x: Any, u: Any, t: Any, binds: Mask) -> Any:
+def columns(setting: Setting, x: Any, u: Any, t: Any, binds: Mask, dropped: Any = False) -> Any:
     """The states, controls, outputs and payoff, a row each. `binds` has a row for each limit.
 
-    A binding limit is met to the last digit, and an output that is rounding error is 0. The
+    A binding limit, unless the user has `dropped` it, is met to the last digit, and an output that is rounding error is 0. The
     arguments may carry an imaginary probe, whose derivative then comes through.
     """
     equations, p, u = setting.equations, setting.p(t), u.copy()
     n, limits = equations.n, equations.limits
+    enforced = ~np.broadcast_to(dropped, binds.shape)
     table = slopes(setting.unprobed(), x.real, u.real, t.real)
     lower, upper = (bound[n:].real for bound in setting.bounds(t))
     mixed = sorted(range(len(equations.mixed_margins)), key=lambda i: limits[i].control or 0)
@@ -31,7 +32,7 @@ def columns(setting: Setting, x: Any, u: Any, t: Any, binds: Mask) -> Any:
         moved = u[j] - margin / table[:, n + 1 + i, n:][:, j]
         inside = (lower[j] < u[j].real) & (u[j].real < upper[j]) & np.isfinite(moved)
         inside &= (lower[j] <= moved.real) & (moved.real <= upper[j])
-        u[j] = np.where((binds[i] | (np.real(margin) < 0)) & inside, moved, u[j])
+        u[j] = np.where((binds[i] | (np.real(margin) < 0)) & inside & enforced[i], moved, u[j])
     reported = stacked(equations.reported(x, u, p, t), len(t))
     terms = np.abs(table[:, n + 1 + len(limits) : -1] * np.vstack((x, u)).real.T[:, None])
     noise = _NOISE * np.nan_to_num(terms, nan=0, posinf=0).sum(axis=2).T

@@ -37,8 +37,8 @@ class Scales:
     def prices(self) -> Array:
         return self.payoff * self.duration / self.x
 
-    def for_variant(self, setting: Setting) -> "Scales":
-        """These scales, for a model with the same variables but another payoff and limits."""
+    def rederived(self, setting: Setting) -> "Scales":
+        """These scales of the variables, with those of the setting's payoff and limits to match."""
         point = Course.unpriced(np.arange(2.0), np.c_[self.x, self.x], self.u[:, None], 0)
         return _with_slopes(setting, self, point)
 

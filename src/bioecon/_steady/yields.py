@@ -102,7 +102,7 @@ class _Yield:
         # Scales come from the original, whose policies need not meet the added equalities.
         scales = long_run_setting(model, params)[1]
         self._setting = make_setting(variant, {**self._original.params, "delta": 0})
-        self._scales = scales.for_variant(self._setting)
+        self._scales = scales.rederived(self._setting)
 
     def best(self, level: float | None = None) -> pd.Series | None:
         setting = self._setting if level is None else self._setting.moved({_LEVEL: level})

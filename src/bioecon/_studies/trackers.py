@@ -1,6 +1,6 @@
 """Solving one point of a study: afresh, or by Newton's method from its neighbours."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -105,8 +105,7 @@ def _trimmed(solution: Solution) -> Solution:
     setting, mesh, system = solution.setting, solution.mesh, solution.system
     count = int(max(setting.horizon, setting.last_change)) + 2 * system.lag + 3
     if setting.infinite and not setting.equations.continuous and count < len(mesh.base):
-        shorter = replace(mesh, base=mesh.base[:count], grid=mesh.base[:count])
-        trimmed = sharpen(setting, system.scales, shorter, solution.course, system.lag)
+        trimmed = sharpen(setting, system.scales, mesh.head(count - 1), solution.course, system.lag)
         if trimmed and trimmed.settled:
             return trimmed
     return solution

@@ -1,0 +1,113 @@
+"""Exact derivatives, against differences of separate solves and of closed forms."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import bioecon as be
+from bioecon_models.blue_whale import closed_forms as whale_forms
+from bioecon_models.gordon_schaefer import closed_forms as schaefer_forms
+
+UNIT = {"r": 0.5, "K": 1, "p": 1, "q": 1, "c": 0.2, "delta": 0.05}
+
+
+def either_side(model, path, name, share, **options):
+    results = []
+    for factor in (1 + share, 1 - share):
+        params, initial = dict(path.params), dict(options.get("initial", {}))
+        if name in params:
+            params[name] = np.multiply(params[name], factor)
+        else:
+            initial[name[8:]] = path.initial[name[8:]] * factor
+        results.append(be.solve(model, **options | {"params": params, "initial": initial}))
+    return results
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "parameters"),
+    [
+        ("blue-whale", {}, ["delta", "A", "c", "initial_X"]),
+        ("blue-whale", {"params": {"c": [1e5] * 10 + [2e5]}, "terminal": "free"}, ["c", "b"]),
+        ("harp-seal", {"initial": {"X": 5e5, "P": 175_000}}, ["delta", "M", "initial_P"]),
+        ("sequential-fishery", {"params": {"p1": 1}}, ["sigma", "p0"]),
+        ("yellowfin-tuna", {}, ["K", "delta"]),
+        ("gordon-schaefer", {"step": 0.25}, ["delta", "E_max", "K"]),
+        ("barents-sea", {"step": 0.25}, ["p2", "initial_W2"]),
+    ],
+)
+def test_path_elasticities(name, options, parameters):
+    model, options = be.load(name), {"horizon": 15, **options}
+    path = be.solve(model, **options)
+    exact, of_value = path.elasticities(), path.value_elasticities()
+    for parameter in parameters:
+        up, down = either_side(model, path, parameter, 1e-5, **options)
+        assert of_value[parameter] == approx((up.value - down.value) / 2e-5 / path.value, abs=1e-5)
+        # A row at a switch moves with it, so rows are matched by position.
+        found = exact[parameter].unstack()[path.frame.columns].to_numpy()
+        levels = path.frame.replace(0, np.nan).to_numpy()
+        expected = (up.frame.to_numpy() - down.frame.to_numpy()) / 2e-5 / levels
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_value_sensitivities_of_the_most_rapid_approach(whale):
+    path = be.solve(whale)
+    slopes = path.value_sensitivities()
+    assert slopes["initial_X"] == approx(path.frame.shadow_X[0], rel=1e-10)
+    for name, value in whale.params.items():
+        slope = differentiate(
+            lambda v, n=name: whale_forms.present_value(whale.params | {n: v}, 1639), value
+        )
+        assert slopes[name] == approx(slope, rel=1e-7)
+    assert (path.sensitivities().xs("E", level="quantity").loc[:6] == 0).all(axis=None)
+
+
+def differentiate(function, value):
+    """A five-point difference, good to about 1e-10."""
+    step = 1e-5 * value
+    return np.dot([1, -8, 8, -1], [function(value + k * step) for k in (-2, -1, 1, 2)]) / 12 / step
+
+
+@pytest.mark.parametrize(
+    ("name", "forms"), [("blue-whale", whale_forms), ("gordon-schaefer", schaefer_forms)]
+)
+def test_steady_sensitivities_match_the_closed_forms(name, forms):
+    model = be.load(name)
+    slopes = be.steady_states(model)[0].sensitivities()
+    for parameter, value in model.params.items():
+        for quantity, level in forms.steady_states(model.params)[0]["values"].items():
+
+            def closed(v, p=parameter, q=quantity):
+                return forms.steady_states(model.params | {p: v})[0]["values"][q]
+
+            if value:
+                expected = differentiate(closed, value)
+                assert slopes.at[quantity, parameter] == approx(
+                    expected, rel=1e-7, abs=1e-9 * level / value
+                )
+
+
+def test_a_cap_cuts_the_link_to_the_discount_rate(schaefer):
+    free, capped = (be.steady_states(schaefer, params=UNIT | {"E_max": cap})[0] for cap in (1, 0.1))
+    assert free.sensitivities().at["X", "delta"] == approx(-0.628154, abs=5e-7)
+    assert capped.sensitivities().at["X", "delta"] == approx(0, abs=1e-14)
+    assert capped.sensitivities().at["X", "E_max"] == approx(-2)
+    assert capped.sensitivities().attrs["one_sided"] == []
+
+
+def test_a_cap_that_is_about_to_bind_is_flagged(schaefer):
+    effort = 0.5 * (1 - schaefer_forms.golden_rule_stock(schaefer.params | UNIT))
+    state = be.steady_states(schaefer, params=UNIT | {"E_max": effort})[0]
+    with pytest.warns(UserWarning, match="one-sided"):
+        assert state.sensitivities().attrs["one_sided"] == ["E <= E_max"]
+
+
+def test_a_moratorium_that_is_about_to_end_is_flagged(whale):
+    just_enough = (whale_forms.optimal_escapement(whale.params) / 8.356) ** (1 / 0.8204)
+    with pytest.warns(UserWarning, match="E >= 0 at time 0"):
+        be.solve(whale, initial={"X": just_enough}).value_sensitivities()
+
+
+def test_the_elasticity_of_nothing_is_nan(barents):
+    elasticities = be.steady_states(barents)[0].elasticities()
+    assert elasticities.loc["E1"].isna().all()
+    assert list(elasticities.loc["payoff", ["K", "p2"]]) == approx([1.82, 2.96], abs=0.005)

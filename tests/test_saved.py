@@ -1,0 +1,60 @@
+"""Saved paths load back whole."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import bioecon as be
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: be.solve(be.load("blue-whale"), 9, params={"c": [1e5, 2e5]}, start=1973),
+        lambda: be.solve(be.load("yellowfin-tuna"), 6),
+        lambda: be.solve(be.load("gordon-schaefer"), 3, terminal={"X": 200}),
+        lambda: be.simulate(be.load("harp-seal"), {"H": [1, 2], "Y": 0}),
+    ],
+)
+def test_a_saved_path_loads_back_equal(make, tmp_path):
+    path = make()
+    path.save(tmp_path / "path.json")
+    loaded = be.read_path(tmp_path / "path.json")
+    assert loaded == path
+    assert loaded != replace(path, frame=path.frame * (1 + 1e-15))
+    assert set(json.loads((tmp_path / "path.json").read_text())["packages"]) >= {"bioecon", "pyomo"}
+    with pytest.raises(be.ModelError, match="Solve it again"):
+        loaded.sensitivities()
+
+
+def test_a_path_saved_in_format_1_still_opens():
+    path = be.read_path(Path(__file__).parent / "stored" / "path-1.json")
+    assert path.value == approx(628_873_895.58)
+    assert path.frame.X[1973] == 1639
+    assert path.certificate.binding == {"E >= 0": ((1973, 1975),)}
+
+
+def test_a_journal_in_format_1_still_resumes(whale, tmp_path):
+    stored = (Path(__file__).parent / "stored" / "sweep-1.csv.journal").read_bytes()
+    (tmp_path / "sweep.csv.journal").write_bytes(stored)
+    result = be.sweep(whale, {"c": [0, 168_000]}, out=tmp_path / "sweep.csv")
+    assert list(result.value) == approx([910_358_562.02, 628_873_895.58])
+    assert (tmp_path / "sweep.csv.journal").read_bytes() == stored
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("time,X\n", "not a path saved as JSON"),
+        ("[1]", "not a saved path"),
+        ('{"format": "bioecon-path", "version": 2}', "Upgrade"),
+        ('{"format": "bioecon-path", "version": 1}', "damaged"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, content, message):
+    (tmp_path / "path.json").write_text(content)
+    with pytest.raises(be.ModelError, match=message):
+        be.read_path(tmp_path / "path.json")

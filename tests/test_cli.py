@@ -65,7 +65,8 @@ def test_a_users_file(cli, tmp_path):
 
 
 def test_options_override_a_scenario_and_that_a_preset(cli, tmp_path):
-    scenario = 'model = "sequential-fishery"\npreset = "pink-salmon"\nhorizon = 3\n[params]\nl1 = 0.1\np1 = 2\n'
+    scenario = 'model = "sequential-fishery"\npreset = "pink-salmon"\nhorizon = 3\n'
+    scenario += "[params]\nl1 = 0.1\np1 = 2\n"
     (tmp_path / "case.toml").write_text(scenario)
     result = cli("solve case.toml --set p1=0,95 --initial X=1e6 --terminal X=2e6 --json")
     assert [result["params"][name] for name in ("sigma", "l1", "p1")] == [1, 0.1, 0.95]

@@ -5,10 +5,10 @@ import pickle
 
 import pandas as pd
 import pytest
-import textbook
-from textbook import one_stock
 
 import bioecon as be
+import textbook
+from textbook import one_stock
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ import numpy as np
 
 from ._curvature import Curvature
 from ._kernel import Array, Block, BoundCall, Indices, Mask, evaluate_rows
-from ._linear import Factors, Pattern
+from ._linear import Factors, Pattern, summed
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Conditions:
         self.columns: Indices = _joined([b.inputs[:, b.kernel.columns] for b in blocks])
         self._inputs, self._terms = np.empty(self._gather.size), np.empty(self._targets.size)
         self.values, self.entries = np.empty(self._anchors.size), np.empty(self.rows.size)
-        self.residual = np.empty(self.size)
+        self.residual: Array = np.empty(self.size)
 
         counts = [len(block.anchor) for block in blocks]
         self._block_inputs = _pieces(self._inputs, counts, [b.inputs.shape[1] for b in blocks])
@@ -95,7 +95,7 @@ class Conditions:
         z.take(self._gather, out=self._inputs, mode="clip")
         for call in self._calls:
             call.run()
-        self.residual = np.bincount(self._targets, self._terms * self._term_factor, self.size)
+        self.residual = summed(self._targets, self._terms * self._term_factor, self.size)
         return self.residual
 
     def objective(self) -> float:
@@ -111,7 +111,7 @@ class Conditions:
         """How far each condition is from holding, relative to the size of its terms."""
         size = np.abs(self.point) / self.unknowns.scale
         terms = np.abs(self.entries * self.entry_factor) * size[self.columns]
-        magnitude = np.bincount(self.rows, np.where(np.isfinite(terms), terms, 0), self.size)
+        magnitude = summed(self.rows, np.where(np.isfinite(terms), terms, 0), self.size)
         floor = 1 / np.maximum(size, 1)
         return np.where(self.resting(), 0, np.abs(self.residual) / (magnitude + floor))
 
@@ -125,7 +125,7 @@ class Conditions:
         """The Jacobian times a scaled step."""
         moved = step[self.columns]
         terms = np.where(moved == 0, 0, self.entries * self.entry_factor * moved)
-        return np.bincount(self.rows, terms, self.size)
+        return summed(self.rows, terms, self.size)
 
     def partial_derivatives(self, directions: Sequence[Direction]) -> Array:
         """The derivative of G in each direction (a column each), with z held still."""
@@ -139,7 +139,7 @@ class Conditions:
             if (weight := direction.log_weight).any():
                 ratio = _joined([weight[b.anchor, None] - weight[b.targets] for b in self.blocks])
                 terms += np.where(ratio == 0, 0, ratio * self._terms)
-            columns.append(np.bincount(self._targets, terms * self._term_factor, self.size))
+            columns.append(summed(self._targets, terms * self._term_factor, self.size))
         return np.column_stack(columns)
 
     @cached_property
@@ -160,6 +160,6 @@ def _pieces(flat: Array, counts: list[int], widths: list[int]) -> list[Array]:
 def _data_change(block: Block, slopes: Array, change: Array) -> Array:
     _, rows, columns = block.kernel.data_derivative
     total = np.zeros((len(slopes), block.kernel.width))
-    for entry in np.flatnonzero(change.any(axis=0)[columns]):
+    for entry in np.flatnonzero(np.abs(change).sum(axis=0)[columns]):
         total[:, rows[entry]] += slopes[:, entry] * change[:, columns[entry]]
     return total

@@ -1,8 +1,8 @@
 """The second-order condition, by one banded Cholesky factorisation.
 
 The Hessian H of the Lagrangian has no positive curvature along the binding constraints, whose
-Jacobian is A, if and only if -H + rho A'A + eps I is positive definite for every eps > 0 and a large
-enough rho (Finsler's lemma). Variables are scaled by the root of their weight, which keeps H
+Jacobian is A, if and only if -H + rho A'A + eps I is positive definite for every eps > 0 and a
+large enough rho (Finsler's lemma). Variables are scaled by the root of their weight, which keeps H
 symmetric and makes every weight count alike.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import dpbtrf
 
 from ._kernel import Array, Indices, Mask
-from ._linear import ranks
+from ._linear import ranks, summed
 
 if TYPE_CHECKING:
     from ._conditions import Unknowns
@@ -75,7 +75,7 @@ class Curvature:
         penalty = jacobian[self._pairs[0]] * jacobian[self._pairs[1]]
         for level in sorted({1.0, float(np.abs(hessian).max(initial=1.0))}):
             terms = np.concatenate((hessian / -level, _RHO * penalty))
-            band = np.bincount(self._cells, terms, self._height * self._size)
+            band = summed(self._cells, terms, self._height * self._size)
             band[:: self._height] += _EPS
             if not dpbtrf(band.reshape(self._size, -1).T, lower=True, overwrite_ab=True)[1]:
                 return True

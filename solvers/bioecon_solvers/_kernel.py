@@ -92,7 +92,7 @@ class BoundCall:
         for setter, arrays in ((self._buffer.set_arg, arguments), (self._buffer.set_res, results)):
             for position, array in enumerate(arrays):
                 if array.size:
-                    setter(position, memoryview(array.reshape(-1)))
+                    setter(position, array.reshape(-1).data)
 
 
 def evaluate_rows(function: casadi.Function, *arguments: Array) -> list[Array]:

@@ -16,6 +16,10 @@ Factors = Callable[[Array], Array]
 _MOST_FILL = 25
 
 
+summed: Callable[[Indices, Array, int], Array] = np.bincount  # type: ignore[assignment]
+"""Adds each value into its place in an array of the given length."""
+
+
 def ranks(position: Array) -> Indices:
     rank = np.empty(len(position), np.intp)
     rank[np.argsort(position, kind="stable")] = np.arange(len(position))
@@ -39,7 +43,7 @@ class Pattern:
             self._places = tuple(np.append(a, diagonal).astype(np.int32) for a in (rows, columns))
 
     def factorize(self, entries: Array, diagonal: Array) -> Factors | None:
-        """Factors of the matrix with these entries summed and `diagonal` added; None if singular."""
+        """Factors of the matrix of these entries, plus `diagonal`; None if it is singular."""
         if not np.isfinite(entries.sum()):
             return None
         solve = self._band(entries, diagonal) if self._banded else self._sparse(entries, diagonal)
@@ -50,7 +54,7 @@ class Pattern:
 
     def _band(self, entries: Array, diagonal: Array) -> Factors | None:
         below, above = self._below, self._above
-        band = np.bincount(self._cells, entries, self._height * self._size)
+        band = summed(self._cells, entries, self._height * self._size)
         band[below + above :: self._height] += diagonal[self._order]
         lu, pivots, failed = dgbtrf(band.reshape(self._size, -1).T, below, above, overwrite_ab=True)
         return None if failed else lambda right: dgbtrs(lu, below, above, right, pivots)[0]

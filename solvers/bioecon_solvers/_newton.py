@@ -33,7 +33,7 @@ def newton(
     residual = conditions.evaluate(z)
     crossed = z != start
     factors: Factors | None = None
-    accurate = 0
+    accurate, earlier, factorized = 0, np.inf, crossed
     for iteration in range(iterations):
         resting = conditions.resting(_ROUNDING)
         if held is not None:
@@ -56,10 +56,12 @@ def newton(
             on_bound, pull = (z <= lower) | (z >= upper), np.abs(right)
             resting |= on_bound & (pull < pull.max(where=~on_bound, initial=0))
         right[resting] = 0
-        factors = conditions.factorize(resting, _SHIFT / size**2)
+        # Old factors serve for as long as the same bounds bind and the error falls fast.
+        if factors is None or error > earlier / 1000 or (resting != factorized).any():
+            factors, factorized = conditions.factorize(resting, _SHIFT / size**2), resting
         if factors is None:
             return None
-        step = factors(right)
+        step, earlier = factors(right), error
         length = np.abs(step / size).max()
         if error <= _TOLERANCE and (length < _STEP_TOLERANCE or error < _ROUNDING / 10):
             return z

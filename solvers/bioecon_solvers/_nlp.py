@@ -77,8 +77,9 @@ def _kernel(tape: Tape, is_row: bool) -> Kernel:
         casadi.SX.sym(kind, sum(name == kind for name, _ in tape.steps))
         for kind in ("variable", "datum")
     )
-    leaves = (casadi.vertsplit(each) for each in (variables, data))
-    result = casadi.SX(tape.replay(*leaves, library="casadi")[0])
+    result = casadi.SX(
+        tape.replay(casadi.vertsplit(variables), casadi.vertsplit(data), "casadi")[0]
+    )
     if is_row:
         return Kernel.lagrangian(variables, data, casadi.SX(0), result)
     return Kernel.lagrangian(variables, data, result, casadi.SX(0, 1))

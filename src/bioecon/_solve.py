@@ -4,8 +4,10 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pyomo.core import ConcreteModel
 
@@ -28,6 +30,7 @@ from ._results.phases import phases
 
 _WORST_RESIDUAL = 1e-8
 _COARSE_MESH = 1e-3
+_SHORT_HORIZON = 400
 
 
 class Problem:
@@ -130,8 +133,8 @@ def solve(
         if isinstance(model, Problem) and (edited := model._editable.edits()):
             found = solve_edited(model._editable, *edited, ipopt, search)
         else:
-            found = Search(setting, ipopt).run(search)
-    return as_path(found, ipopt, search)
+            found = _search(setting, ipopt, search)
+    return _as_path(setting, found, ipopt, search)
 
 
 def require_search(setting: Setting, search: str) -> None:
@@ -162,13 +165,28 @@ def _setting(
     return setting
 
 
-def as_path(found: Found, ipopt: Ipopt, search: str) -> Path:
+def _search(setting: Setting, ipopt: Ipopt, search: str) -> Found:
+    """The optimum, on a shorter horizon if the path has come to rest by then."""
+    if (
+        setting.stationary
+        and not setting.equations.continuous
+        and setting.horizon > 2 * _SHORT_HORIZON
+    ):
+        found = Search(replace(setting, horizon=_SHORT_HORIZON), ipopt).run(search)
+        if found.solution.at_rest():
+            return found
+    return Search(setting, ipopt).run(search)
+
+
+def _as_path(setting: Setting, found: Found, ipopt: Ipopt, search: str) -> Path:
     solution, solver = found.solution, os.path.basename(ipopt.route)
-    setting, rows = solution.setting, table(solution)
-    columns, labels = (
-        setting.equations.columns,
-        time_labels(setting, solution.mesh.times[: solution.rows + 1]),
-    )
+    rows, columns = table(solution), setting.equations.columns
+    times = solution.mesh.times[: solution.rows + 1]
+    if times[-1] < setting.horizon:
+        times = np.arange(setting.horizon + 1.0)
+    every_label = time_labels(setting, times)
+    # The solution's last period stands for all later ones.
+    labels = np.append(every_label[: solution.rows - 1], every_label[-2:])
     certificate = certify(found, rows, labels, solver)
     residuals = (
         certificate.dynamics,
@@ -185,7 +203,7 @@ def as_path(found: Found, ipopt: Ipopt, search: str) -> Path:
         warnings.warn(notice, stacklevel=3)
     root = solution.long_run
     return Path(
-        frame=as_frame(rows, labels, columns),
+        frame=as_frame(rows[:, solution.periods_for(len(times))], every_label, columns),
         value=solution.reported_value,
         certificate=certificate,
         long_run=None if root is None else pd.Series(root.values(), columns),

@@ -1,5 +1,6 @@
 """The records that a declaration is made of, and the checks on their values."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from numbers import Real
@@ -56,15 +57,16 @@ def finite_number(value: object, what: str) -> float:
     return float(value)
 
 
-def checked_value(value: object, parameter: Symbol, where: str) -> Value:
+def checked_value(value: Any, parameter: Symbol, where: str) -> Value:
     """A number or a series as a `Value`, if it lies in the parameter's range."""
     what = f"{where}: parameter {parameter.name!r}"
     checked: Value
-    if isinstance(value, list | tuple | range | pd.Series) or np.ndim(value) > 0:
+    if type(value) is float and math.isfinite(value):
+        checked = value
+    elif isinstance(value, list | tuple | range | pd.Series) or np.ndim(value) > 0:
         if isinstance(value, pd.Series):
             require_consecutive(value.index, what)
-        entries: Any = value
-        checked = tuple(finite_number(v, f"{what}, period {t},") for t, v in enumerate(entries))
+        checked = tuple(finite_number(v, f"{what}, period {t},") for t, v in enumerate(value))
         if not checked:
             raise ModelError(f"{what} is an empty series.")
         if len(set(checked)) == 1:
@@ -85,7 +87,7 @@ def require_consecutive(index: pd.Index, what: str) -> None:
     """Refuse a numeric index that skips, repeats or reverses a period."""
     if not pd.api.types.is_numeric_dtype(index):
         return
-    for before, after in zip(index[:-1], index[1:]):
+    for before, after in itertools.pairwise(index):
         if after - before != 1:
             raise ModelError(
                 f"{what} goes from {before:g} to {after:g}. Give one value for every period, "

@@ -2,8 +2,7 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from bioecon import ModelError
 from bioecon._files.numbers import parse_assignments, parse_ranges, parse_vary

@@ -6,8 +6,7 @@ import pytest
 from pytest import approx
 
 import bioecon as be
-from bioecon_models.blue_whale import closed_forms as whale
-from bioecon_models.blue_whale import published
+from bioecon_models.blue_whale import closed_forms as whale, published
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/whale.json").read_text("utf-8"))
 DEFAULTS = be.load("blue-whale").params

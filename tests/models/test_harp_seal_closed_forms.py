@@ -6,8 +6,7 @@ import pytest
 from pytest import approx
 
 import bioecon as be
-from bioecon_models.harp_seal import closed_forms as seal
-from bioecon_models.harp_seal import history, published
+from bioecon_models.harp_seal import closed_forms as seal, history, published
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/seal.json").read_text("utf-8"))
 MODEL = be.load("harp-seal")

@@ -5,8 +5,7 @@ import pytest
 from pytest import approx
 
 import bioecon as be
-from bioecon_models.sequential_fishery import closed_forms as fishery
-from bioecon_models.sequential_fishery import published
+from bioecon_models.sequential_fishery import closed_forms as fishery, published
 
 REFERENCE = json.loads(
     (Path(__file__).parents[1] / "reference/charles_reed.json").read_text("utf-8")

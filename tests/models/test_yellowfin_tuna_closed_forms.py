@@ -5,8 +5,7 @@ import pytest
 from pytest import approx
 
 import bioecon as be
-from bioecon_models.yellowfin_tuna import closed_forms as tuna
-from bioecon_models.yellowfin_tuna import published
+from bioecon_models.yellowfin_tuna import closed_forms as tuna, published
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/tuna.json").read_text("utf-8"))
 DEFAULTS = be.load("yellowfin-tuna").params

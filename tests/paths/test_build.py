@@ -3,11 +3,11 @@
 import numpy as np
 import pyomo.core as pyo
 import pytest
-import textbook
 from pytest import approx
 from scipy.optimize import minimize
 
 import bioecon as be
+import textbook
 
 
 def test_an_untouched_problem_solves_as_the_model_does(whale):

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-import textbook
 from pytest import approx
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import solve_continuous_are
 from scipy.optimize import brentq, minimize
-from textbook import one_stock
 
 import bioecon as be
+import textbook
 from bioecon_models.gordon_schaefer import closed_forms
+from textbook import one_stock
 
 UNIT = {"r": 0.5, "K": 1, "p": 1, "q": 1, "c": 0.2}
 
@@ -27,7 +27,7 @@ def test_most_rapid_approach(schaefer, changes, stock, step):
         closed_forms.approach_time(params, stock), abs=1e-3 if step == 1 else 1e-6
     )
     before, after = path.frame.iloc[:-1].pipe(lambda f: (f[f.index < switch], f[f.index >= switch]))
-    assert (before.E == (params["E_max"] if stock > target else 0)).all()
+    assert ((params["E_max"] if stock > target else 0) == before.E).all()
     np.testing.assert_allclose(
         after.E, params["r"] / params["q"] * (1 - target / params["K"]), rtol=1e-7
     )
@@ -142,7 +142,7 @@ def test_a_price_rise_is_waited_for(schaefer):
     path = be.solve(schaefer, 10, params=params)
     assert path.frame.E.loc[4.5:4.99].max() == 0
     assert path.frame.E[5.0] == 100
-    assert path.long_run.X == approx(closed_forms.golden_rule_stock(params | {"p": 2000}))
+    assert approx(closed_forms.golden_rule_stock(params | {"p": 2000})) == path.long_run.X
 
 
 def test_seasonal_openings_against_a_direct_search_over_their_times():

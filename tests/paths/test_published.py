@@ -1,13 +1,12 @@
 """Optimal paths of the built-in systems, against closed forms and independent references."""
 
-import numpy as np
 import pytest
 from pytest import approx
-from textbook import reference
 
 import bioecon as be
 from bioecon_models.blue_whale import closed_forms as whale_forms
 from bioecon_models.harp_seal import history, published
+from textbook import reference
 
 WHALE, SEAL, TUNA, CELLS = (reference(n) for n in ("whale", "seal", "tuna", "charles_reed"))
 
@@ -37,7 +36,7 @@ def test_nobody_whales_at_a_prohibitive_cost(whale):
     path = be.solve(whale, params={"c": 6000 * 300})
     assert (path.frame.E.iloc[:-1] == 0).all()
     assert path.value == 0
-    assert path.long_run.X == approx(WHALE["carrying_capacity"], rel=1e-9)
+    assert approx(WHALE["carrying_capacity"], rel=1e-9) == path.long_run.X
 
 
 def test_seal_history_gives_table_3(seal):
@@ -59,7 +58,7 @@ def test_seal_paths(seal, case):
     assert path.value == approx(case["npv"], rel=1e-8 if "start" in case else 1e-6)
     assert list(path.frame.H[:3]) == approx(case["pup_harvest"], abs=2)
     assert list(path.frame.Y[:3]) == approx(case["adult_harvest"], abs=2)
-    assert path.long_run.X == approx(case["long_run_stock"], rel=1e-8)
+    assert approx(case["long_run_stock"], rel=1e-8) == path.long_run.X
     assert path.certificate.evidence == "concavity"
 
 

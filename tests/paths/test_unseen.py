@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-import textbook
 from pytest import approx
 from scipy.linalg import solve_discrete_are
 from scipy.optimize import brentq, minimize
-from textbook import one_stock
 
 import bioecon as be
+import textbook
+from textbook import one_stock
 
 BETA = 1 / 1.05
 

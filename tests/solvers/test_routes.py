@@ -4,10 +4,10 @@ import sys
 
 import numpy as np
 import pytest
-import textbook
 from pytest import approx
 
 import bioecon as be
+import textbook
 
 
 @pytest.mark.parametrize(

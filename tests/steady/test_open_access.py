@@ -2,10 +2,10 @@
 
 import pytest
 from pytest import approx
-from textbook import reference
 
 import bioecon as be
 from bioecon_models.sequential_fishery import closed_forms
+from textbook import reference
 
 CELLS, WARD = reference("charles_reed")["cells"], reference("ward")
 DEMANDS = {"inelastic": (200, 0.15), "elastic": (8400, 10), "alternative": (2400, 9.2764)}
@@ -37,7 +37,7 @@ def test_taxes_lead_open_access_to_the_optimum(sequential, cell):
     assert list(best.taxes().landings_tax) == approx([cell["t0"], cell["t1"]], rel=1e-8)
     for kind in ("landings_tax", "effort_tax"):
         (taxed,) = be.open_access(sequential, params=params, **{kind: best.taxes()[kind]})
-        assert taxed.values.X == approx(1e6 * cell["stock"], rel=1e-8)
+        assert approx(1e6 * cell["stock"], rel=1e-8) == taxed.values.X
         assert best.rent_lost(taxed) == approx(0, abs=1e-2)
 
 
@@ -61,7 +61,7 @@ def test_three_market_equilibria_and_the_tax_that_ends_them():
     )
     best = be.steady_states(model, params=params)[0]
     taxed = be.open_access(model, params=params, landings_tax=best.taxes().landings_tax)
-    assert taxed[0].values.X == approx(best.values.X, rel=1e-9)
+    assert approx(best.values.X, rel=1e-9) == taxed[0].values.X
 
 
 def test_the_barents_sea(barents):
@@ -81,5 +81,5 @@ def test_a_cap_leaves_rent_and_all_of_it_is_lost_without_one(schaefer):
     (capped,) = be.open_access(schaefer, params={"E_max": 20})
     assert (capped.values.E, capped.active) == (20, ("E <= E_max",))
     best, (free,) = be.steady_states(schaefer)[0], be.open_access(schaefer)
-    assert free.values.X == approx(2000 / 1300 / 0.01372)
+    assert approx(2000 / 1300 / 0.01372) == free.values.X
     assert best.rent_lost(free) == approx(best.values.payoff)

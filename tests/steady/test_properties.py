@@ -99,15 +99,13 @@ def test_no_random_policy_beats_the_optimum(name, seed):
     initial = {"X": params["K"] / 3, "P": params["K"] / 12} if name == "harp-seal" else None
     path = be.solve(model, 6, params=params, initial=initial, terminal="free")
     controls = path.frame[path.settings["controls"]]
-    tried = []
+    tried, cap = [], params.get("E_max") if model.time == "continuous" else None
     for spread in (0, *np.geomspace(1e-3, 1, 5 if model.time == "continuous" else 40)):
         noise = np.exp(spread * generator.normal(-0.7, 1, controls.shape))
         changed = controls * noise + spread * generator.random() * controls.mean() * (controls == 0)
         with suppress(be.InfeasibleError, be.ModelError):
             tried.append(
-                be.simulate(
-                    model, changed.clip(upper=params.get("E_max")), params=params, initial=initial
-                ).value
+                be.simulate(model, changed.clip(upper=cap), params=params, initial=initial).value
             )
     assert tried[0] == approx(path.value, rel=1e-6, abs=1e-9)
     assert max(tried) <= tried[0] + 1e-9 * abs(path.value)

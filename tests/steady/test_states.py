@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-import textbook
 from pytest import approx
-from textbook import one_stock, reference
 
 import bioecon as be
+import textbook
 from bioecon_models.gordon_schaefer import closed_forms as schaefer_forms
 from bioecon_models.yellowfin_tuna import closed_forms as tuna_forms
+from textbook import one_stock, reference
 
 SEAL = reference("seal")
 
@@ -56,7 +56,7 @@ def test_with_effort_capped_staying_is_optimal(tuna):
 
 
 def test_a_local_optimum_is_refuted_by_a_better_path():
-    """Rising returns at large catches make it pay to mine a stock whose steady state is a saddle."""
+    """Rising returns to large catches make it pay to mine a stock at a saddle point."""
 
     def payoff(X, h, t):
         return h - 0.5 * h**2 + 3 * h**4
@@ -109,7 +109,7 @@ def test_unharvested_equilibria_and_their_stability(seal, sequential, barents):
         (20, False),
         (0, True),
     ]
-    assert be.unharvested(seal)[0].values.X == approx(4e6 * (0.31 - 0.075) / 0.31)
+    assert approx(4e6 * (0.31 - 0.075) / 0.31) == be.unharvested(seal)[0].values.X
     assert [(round(e.values.X), e.stable) for e in be.unharvested(sequential)] == [
         (8_437_500, True),
         (0, False),
@@ -124,7 +124,7 @@ def test_unharvested_equilibria_and_their_stability(seal, sequential, barents):
 def test_maximum_sustainable_yield(schaefer, seal):
     expected = schaefer_forms.maximum_sustainable_yield(schaefer.params)
     assert list(be.msy(schaefer)[["X", "Y", "E"]]) == approx([expected[name] for name in "XYE"])
-    assert be.msy(seal, "H").H == approx(reference("seal")["bliss"]["max_surplus"] / 0.775)
+    assert approx(reference("seal")["bliss"]["max_surplus"] / 0.775) == be.msy(seal, "H").H
 
 
 def test_the_yield_frontier_of_two_independent_uses(seal):

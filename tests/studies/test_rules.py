@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import textbook
 from pytest import approx
-from textbook import reference
 
 import bioecon as be
+import textbook
 from bioecon_models.blue_whale import closed_forms
+from textbook import reference
 
 CHARLES_REED = reference("charles_reed")
 THRESHOLDS = CHARLES_REED["thresholds"]
@@ -54,7 +54,7 @@ def test_the_threshold_between_mining_and_rebuilding(time):
     rule = be.policy(model, {"X": [21, 22.5]})
     (threshold,) = [each["X"] for each in rule.attrs["thresholds"] if each["kind"] == "long run"]
     below, above = (be.solve(model, 5, initial={"X": threshold + shift}) for shift in (-0.01, 0.01))
-    assert (below.long_run.X, above.long_run.X) == (0, approx(40 + 10 * np.sqrt(6)))
+    assert (0, approx(40 + 10 * np.sqrt(6))) == (below.long_run.X, above.long_run.X)
     assert above.value == approx(below.value, abs=0.2)
     if time == "discrete":
         assert threshold == approx(value_iteration_threshold(), abs=0.03)

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-import textbook
 from pytest import approx
 
 import bioecon as be
+import textbook
 from bioecon._studies import parallel
 from bioecon._studies.study import solve_chunk
 from bioecon_models.blue_whale import closed_forms
@@ -58,7 +58,7 @@ def test_a_fine_sweep_follows_the_closed_form(whale):
 
 
 def test_continuation_lets_go_of_a_branch_that_is_overtaken():
-    """Both mining and rebuilding stay local optima well past the point where the other is better."""
+    """Mining and rebuilding each stay a local optimum well past where the other is better."""
     model = textbook.depensation()
     for stocks in (np.linspace(20.2, 23, 15), np.linspace(30, 20.2, 30)):
         result = be.sweep(model, {"initial_X": stocks}, horizon=5)

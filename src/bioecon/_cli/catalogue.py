@@ -68,7 +68,8 @@ def reproduce(model: str | None, **given: Any) -> int:
         if not given["as_json"]:
             shown = table.drop(columns=["model", "note"])
             click.echo(
-                f"{name}: {_registry.summary(name)}\n{table_text(shown, index=False, most=len(table))}"
+                f"{name}: {_registry.summary(name)}\n"
+                + table_text(shown, index=False, most=len(table))
             )
             for note, rows in table[(table["status"] != "match") & (table["note"] != "")].groupby(
                 "note", sort=False

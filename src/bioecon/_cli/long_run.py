@@ -149,9 +149,10 @@ def frontier(harvests: tuple[str, str], **given: Any) -> None:
     if given["plot"]:
         from ..plots import sweep_curves
 
-        curve = table[list(harvests)].assign(regime="")
-        curve.insert(1, "status", "ok")
-        sweep_curves(curve, [harvests[1]], model=request.model, file=given["plot"])
+        # A frontier is a sweep of one harvest.
+        labels = table[[harvests[0]]].assign(status="ok", regime="")
+        curve = labels.join(table.drop(columns=harvests[0]))
+        sweep_curves(curve, harvests[1], model=request.model, file=given["plot"])
     emit(request, table_text(table, index=False), {"frontier": table}, table)
 
 

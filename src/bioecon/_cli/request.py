@@ -63,7 +63,7 @@ class Request:
         return read_series(file, columns=columns, **self.reading)
 
     def add_series(self, table: pd.DataFrame, file: str) -> None:
-        """Take the columns as parameters from the start on, which by default is their first year."""
+        """Take the columns as parameters from the start on, by default from their first year."""
         if self.given.get("start") is None:
             self.given["start"] = table.index[0]
         if (start := self.given["start"]) not in table.index:

@@ -40,7 +40,7 @@ def table_text(table: pd.DataFrame, *, index: bool = True, most: int = 60) -> st
 
 
 def beside_closed_forms(values: pd.Series | None, forms: list[dict[str, Any]]) -> list[str]:
-    """A table of the long-run values and the closed forms, and what the closed forms have to say."""
+    """A table of the long-run values and the closed forms, and the closed forms' notes."""
     alive = [form for form in forms if "extinct" not in form["label"] or matches(values, form)]
     columns = {} if values is None else {"long run": values}
     for form in sorted(alive, key=lambda form: not matches(values, form)):

@@ -141,7 +141,8 @@ def sweep(**given: Any) -> int:
     emit(request, table_text(brief.dropna(axis=1, how="all"), index=False), {"rows": result}, None)
     if len(failed):
         click.echo(
-            f"warning: {len(failed)} of {len(result)} points have no solution. The first: {failed['reason'].iloc[0]}",
+            f"warning: {len(failed)} of {len(result)} points have no solution. "
+            f"The first: {failed['reason'].iloc[0]}",
             err=True,
         )
     return int(len(failed) > 0)
@@ -246,7 +247,8 @@ def policy(**given: Any) -> None:
         feedback_rule(rule, model=request.model, file=given["plot"])
     thresholds = rule.attrs["thresholds"]
     text = table_text(rule.drop(columns="reason"), index=False)
-    text += f"\n\nThresholds\n{table_text(pd.DataFrame(thresholds), index=False) if thresholds else 'none'}"
+    text += "\n\nThresholds\n"
+    text += table_text(pd.DataFrame(thresholds), index=False) if thresholds else "none"
     emit(request, text, {"policy": rule, "thresholds": thresholds}, rule)
 
 

@@ -9,15 +9,16 @@ from dataclasses import replace
 import casadi
 import numpy as np
 
-from bioecon_solvers import Array, Mask
+from bioecon_solvers import Array, Indices, Mask
 
 from .._errors import UnboundedError
 from .._problem.equations import Equations, column, stacked
 from .._problem.survey import slopes
+from .local import sharpen
 from .mesh import Mesh, first_mesh
 from .solution import Solution
 from .stage import NODES
-from .switches import breaks, on_mesh, place_switches
+from .switches import breaks, place_switches
 from .windows import StalledError
 
 # The largest relative step between intervals. The value is far less sensitive to a control that
@@ -32,7 +33,7 @@ _TO_OPENING = np.linalg.inv(np.vander(NODES, increasing=True))[0]
 
 @np.errstate(all="ignore")
 def adapt(solution: Solution) -> Solution:
-    setting = solution.setting
+    setting, coarse = solution.setting, solution
     solution = place_switches(solution) or _solved(
         solution, replace(solution.mesh, switches=np.empty(0))
     )
@@ -51,12 +52,14 @@ def adapt(solution: Solution) -> Solution:
             _coarsened(solution.mesh, switches),
             replace(solution.mesh, switches=switches),
         ):
-            moved = on_mesh(solution, mesh)
+            moved = _on_mesh(solution, mesh)
             if moved and (placed := place_switches(moved)):
                 solution = placed
                 break
         else:
             break
+    if solution.value < coarse.value - 0.02 * coarse.value_scale:
+        raise StalledError("The path loses value as the mesh is refined")
     if setting.step is not None:
         mesh = solution.mesh
         asked = first_mesh(setting, solution.system.scales, solution.course, setting.step).base
@@ -71,12 +74,14 @@ def adapt(solution: Solution) -> Solution:
     return solution
 
 
+def _on_mesh(solution: Solution, mesh: Mesh) -> Solution | None:
+    system = solution.system
+    moved = sharpen(solution.setting, system.scales, mesh, solution.course, system.lag)
+    return moved and replace(moved, tail_shift=solution.tail_shift)
+
+
 def _solved(solution: Solution, mesh: Mesh) -> Solution:
-    moved = (
-        on_mesh(solution, mesh)
-        if len(mesh.times) < _MOST_INTERVALS + solution.rows or solution.setting.step
-        else None
-    )
+    moved = _on_mesh(solution, mesh)
     if moved is None:
         raise StalledError("The path does not converge as the mesh is refined")
     return moved
@@ -99,6 +104,9 @@ def _subdivide(solution: Solution) -> tuple[Solution, "_Jumps"]:
             )
         wanted = np.maximum(wanted, jumps.floor)
         grid = _halved(mesh.grid, mesh.times, np.where(wanted < widths, wanted, np.inf))
+        # Halving towards a switch also cuts slivers beyond it, whose controls would be noisy.
+        asked = (wanted < widths)[mesh.times.searchsorted(grid[:-1], "right") - 1]
+        grid = np.union1d(mesh.grid, grid[:-1][asked])
         if len(grid) == len(mesh.grid):
             return solution, jumps
         if len(grid) > _MOST_INTERVALS + len(mesh.base):
@@ -201,7 +209,7 @@ def _defects(solution: Solution, slack: Array) -> Array:
 def _find_switches(solution: Solution, jumps: _Jumps) -> Array:
     """A time for each run of unresolved steps across which a bound starts or stops binding."""
     times, u, known = solution.mesh.times, solution.course.u, solution.mesh.switches
-    nodes = np.union1d(np.flatnonzero(jumps.steps > 1) + 1, times.searchsorted(known))
+    nodes: Indices = np.union1d(np.flatnonzero(jumps.steps > 1) + 1, times.searchsorted(known))
     nodes = nodes[times[nodes] <= jumps.reach]
     if not len(nodes):
         return np.empty(0)

@@ -60,7 +60,7 @@ def refuse_steep_start(setting: Setting, start: Course) -> None:
 def find_feasible(
     setting: Setting, survey: Survey, ipopt: Ipopt, *, briefly: bool = False
 ) -> Course:
-    """Some feasible course, `briefly` only its first periods; or an InfeasibleError that says where none is left."""
+    """A feasible course (`briefly`: its first periods), or an InfeasibleError that says why not."""
     mesh = first_mesh(setting, survey.scales, survey.starts[0])
     times = mesh.base
     if setting.infinite:
@@ -157,10 +157,9 @@ class Feasibility:
         culprits = [
             c for c in candidates if self._point(period, current & (names == c)) is not None
         ]
-        bounds, when = [], period
-        for i in np.flatnonzero(
-            (self._period == period) & np.isfinite([nlp.lower, nlp.upper]).any(0)
-        ):
+        bounds: list[str] = []
+        bounded, when = np.isfinite([nlp.lower, nlp.upper]).any(axis=0), period
+        for i in np.flatnonzero((self._period == period) & bounded).tolist():
             if (point := self._point(period, variable=i)) is not None:
                 name = nlp.variables[i].parent_component().local_name
                 low, high = nlp.lower[i], nlp.upper[i]

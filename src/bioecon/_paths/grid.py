@@ -38,6 +38,17 @@ def _actions(controls: int, count: int) -> Array:
     return np.random.default_rng(0).uniform(-0.3, 1.3, (controls, count)).clip(0, 1)
 
 
+def _policy_values(places: tuple[Indices, Indices], weights: Array, payoff: Array) -> Array:
+    """The solution of v = payoff + W v, where W has `weights` at `places`."""
+    count = len(payoff)
+    if count > 100:
+        return spsolve(
+            identity(count, format="csc") - csc_array((weights, places), (count, count)), payoff
+        )
+    matrix = np.bincount(places[0] * count + places[1], weights, count**2).reshape(count, count)
+    return np.asarray(np.linalg.solve(np.eye(count) - matrix, payoff), float)
+
+
 class Grid:
     """The value function on `points` nodes a state, with about `actions` choices at each."""
 
@@ -75,7 +86,7 @@ class Grid:
         return periods if self.reaches_end else min(periods, _MOST_PERIODS)
 
     def holds(self, x: Array) -> bool:
-        return bool(((self.low <= x.T) & (x.T <= self.high)).all())
+        return bool(((self.low <= x.T) & (self.high >= x.T)).all())
 
     def moves(self, x: Array, t: float, actions: Array) -> Moves:
         setting, states = self.setting, x[:, :, None]
@@ -100,15 +111,15 @@ class Grid:
         first = low, np.minimum(upper, high + size)
         shares = np.array(list(product(np.linspace(1e-3, 1, 14), repeat=n))).T
         actions = _actions(len(scales.u), 9)
-        for _ in range(14):
+        for _ in range(9):
             span = high - low
             reached = self.moves(low[:, None] + span[:, None] * shares, 0.0, actions).following
             over = reached.max(axis=(1, 2)) > high + 1e-6 * span
             under = reached.min(axis=(1, 2)) < low - 1e-6 * span
             if not (over.any() or under.any()):
                 return low, high
-            high = np.minimum(upper, high + over * span * 0.3)
-            low = np.maximum(lower, low - under * span * 0.3)
+            high = np.minimum(upper, high + over * span * 0.5)
+            low = np.maximum(lower, low - under * span * 0.5)
         return first
 
     def _corners(self, x: Array) -> list[tuple[Indices, Array]]:
@@ -165,8 +176,7 @@ class Grid:
             )
             weights = np.concatenate([w[rows, choice] * alive for _, w in corners]) * self._factor
             payoff = np.where(alive, moves.payoff[rows, choice], self._dead)
-            matrix = identity(count, format="csc") - csc_array((weights, places), (count, count))
-            earlier, values = values, spsolve(matrix, payoff)
+            earlier, values = values, _policy_values(places, weights, payoff)
             if (np.abs(values - earlier) <= 1e-7 * np.abs(values)).all():
                 break
         self.policy = moves.following[:, rows, choice]

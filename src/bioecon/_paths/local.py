@@ -90,7 +90,7 @@ class LocalSolver:
         """Double the tail until doing so moves neither the rows nor the value."""
         setting = self.setting
         while True:
-            longer = self._with_longer_tail(solution)
+            longer = self.with_longer_tail(solution)
             solution.tail_shift = longer.tail_shift = shift_between(solution, longer)
             if solution.tail_shift <= tail_tolerance(setting):
                 return solution
@@ -104,7 +104,7 @@ class LocalSolver:
                 raise StalledError("The path still moves when the horizon is lengthened")
             solution = longer
 
-    def _with_longer_tail(self, solution: Solution) -> Solution:
+    def with_longer_tail(self, solution: Solution) -> Solution:
         setting, system, course = self.setting, solution.system, solution.course
         scales, end = system.scales, course.times[-1]
         # The last periods bear the mark of the closure, so the course goes on from before them.

@@ -37,6 +37,17 @@ class Mesh:
         dropped = np.setdiff1d(nearest[np.minimum(share, 1 - share) < least], self.pinned)
         return np.union1d(np.setdiff1d(self.grid, dropped), self.switches)
 
+    def with_switches_moved(self, move: Array) -> "Mesh":
+        """Each switch moves as far as it can without meeting a neighbour or going astray."""
+        edges = np.r_[self.grid[0], self.switches, self.grid[-1]]
+        room = 0.45 * np.minimum(np.diff(edges), 4 * (self.base[1] - self.base[0]))
+        return replace(self, switches=self.switches + np.clip(move, -room[:-1], room[1:]))
+
+    def is_like(self, other: "Mesh") -> bool:
+        """Whether both have as many periods, with the switches at the same nodes."""
+        ours, theirs = (mesh.times.searchsorted(mesh.switches) for mesh in (self, other))
+        return len(self.times) == len(other.times) and np.array_equal(ours, theirs)
+
     def head(self, count: int) -> "Mesh":
         """The first `count` periods, as a plain grid."""
         return Mesh(self.times[: count + 1], self.times[: count + 1], self.pinned)

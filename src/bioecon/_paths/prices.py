@@ -64,7 +64,8 @@ def one_sided_prices(solution: Solution) -> Array:
     n, sides = len(prices), _sides(solution)
     if setting.infinite:
         prices[:, -1] *= sides[:n, -1] == 0
-    opening, known = prices.copy(), {}
+    opening = prices.copy()
+    known: dict[bytes, Array | None] = {}
     weights = discounting(setting, np.diff(system.times))[1]
     for k in np.flatnonzero(degenerate_periods(solution))[::-1]:
         least = _least_prices(solution, k, opening[:, k + 1], sides[:n, k], known)

@@ -95,7 +95,8 @@ class Search:
     def widely(self, known: list[Solution], *, with_pulses: bool = True) -> Found:
         """The best of `known` and of the local optima that a wide range of starts leads to."""
         setting, scales = self.setting, self.survey.scales
-        solutions, starts, count = list(known), [], setting.equations.n
+        solutions, count = list(known), setting.equations.n
+        starts: list[Course] = []
         grid = self._fine_grid(known) if count <= 2 else None
         known_first = True
         if grid:
@@ -170,12 +171,13 @@ class Search:
         return self._memo["grid"]
 
     def _grid_starts(self, grid: Grid, known: list[Solution]) -> tuple[list[Course], bool]:
-        """The grid's own path and those of its biased variants, unless they are known; and whether its own is."""
+        """The grid's paths that are not yet known, and whether its unbiased one is known."""
         count = self.setting.equations.n
         shares = np.kron([0.006, -0.006, 0.03, -0.03], np.eye(count))
         biases = np.c_[np.zeros(count), grid.span[:, None] * shares]
         periods = int(min(12 / (self.setting.force * grid.width + 1e-9), 300)) + 8
-        seen, starts = [each.course for each in known], []
+        seen = [each.course for each in known]
+        starts: list[Course] = []
         courses = grid.courses(self.setting.x0, periods, biases)
         for course in courses:
             times = course.times[: max(len(course) // 2, 2)]

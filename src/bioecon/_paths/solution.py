@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_solvers import Array, Mask
+from bioecon_solvers import Array, Indices, Mask
 
 from .._problem.balance import Optimality, Root
 from .._problem.course import Course
@@ -75,6 +75,19 @@ class Solution:
         if self.setting.equations.continuous:
             gaps = gaps[~system.conditions.unknowns.is_multiplier[late]]
         return bool(gaps.max() < 1e-10)
+
+    def at_rest(self) -> bool:
+        """Whether the last quarter of the rows are all the same to rounding error."""
+        course, scales = self.course.head(self.rows), self.system.scales
+        tables = (course.x, scales.x), (course.u, scales.u), (course.prices, scales.prices)
+        return all(
+            (np.ptp(table[:, self.rows * 3 // 4 :], axis=1) < 1e-12 * scale).all()
+            for table, scale in tables
+        )
+
+    def periods_for(self, count: int) -> Indices:
+        """For each of `count` rows of a frame, the one of this solution's rows that it shows."""
+        return np.append(np.minimum(np.arange(count - 1), self.rows - 1), self.rows)
 
     def cycle(self) -> int | None:
         """The length of the cycle in which an infinite discrete-time path ends."""

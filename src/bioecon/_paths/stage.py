@@ -111,9 +111,9 @@ def salvage_kernel(equations: Equations) -> Kernel:
 def tail_kernel(equations: Equations) -> Kernel:
     """The price of the last states: what it was one cycle earlier, less a pull towards that cycle.
 
-    Both are carried forward by their trends, so this is exact in any steady state, cycle or balanced
-    growth. The pull settles the last period when the payoff is linear, where a price alone would
-    leave it undetermined.
+    Both are carried forward by their trends, so this is exact in any steady state, cycle or
+    balanced growth. The pull settles the last period when the payoff is linear, where a price alone
+    would leave it undetermined.
     """
     last, earlier, link, growth, inflation, pull = (
         casadi.SX.sym("s", equations.n) for _ in range(6)

@@ -22,7 +22,7 @@ def towards(setting: Setting, scales: Scales, x: Array, u: Array) -> Course:
 
 @np.errstate(all="ignore")
 def pulses(setting: Setting, scales: Scales, count: int) -> list[Course]:
-    """The most valuable of many seeded patterns of rest and heavy use, one for each cycle length."""
+    """The best of many seeded patterns of rest and heavy use, one for each cycle length."""
     equations, generator = setting.equations, np.random.default_rng(0)
     lengths = np.repeat(np.arange(2, 16), 24)
     phases = generator.integers(0, lengths)

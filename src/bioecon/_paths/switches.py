@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_solvers import Array, differentiate, refine
+from bioecon_solvers import Array, Indices, differentiate, refine
 
 from .._problem.setting import PROBE, Setting
 from .local import sharpen
-from .mesh import Mesh
 from .solution import Solution
 from .stage import discounting
 
@@ -28,8 +27,8 @@ class _Switch:
 
     node: int
     control: int
-    before: Array
-    after: Array
+    before: Indices
+    after: Indices
     between_bounds: bool
 
 
@@ -47,13 +46,16 @@ class SwitchConditions:
                 held[limit.control] |= binds
         self.nodes = mesh.times.searchsorted(mesh.switches)
         edges = np.union1d([0, len(mesh.times) - 1, *self.nodes], breaks(solution))
-        self._switches = []
+        self._switches, self.are_real = [], True
         for node, place in zip(self.nodes, edges.searchsorted(self.nodes)):
             before = np.arange(node - 1, edges[place - 1] - 1, -1)[:3]
             after = np.arange(node, edges[place + 1])[:3]
             left, right = before[:2][-1], after[:2][-1]
             jumps = np.abs(u[:, right] - u[:, left]) / solution.system.scales.u
             control = int(np.argmax(jumps * np.where(held[:, left] | held[:, right], 1, 1e-6)))
+            # With the same bounds binding on both sides, the arc that it ended has vanished.
+            sides = solution.binding[:, before], solution.binding[:, after]
+            self.are_real &= bool((np.hstack(sides) != sides[0][:, :1]).any())
             both = bool(held[control, left] and held[control, right])
             self._switches.append(_Switch(node, control, before, after, both))
 
@@ -78,7 +80,9 @@ class SwitchConditions:
                 area = sum(
                     _ringing(lead, middles, s) * widths[s[0]] for s in (switch.before, switch.after)
                 )
-                results.append(area / system.scales.u[switch.control] / system.scales.duration)
+                results.append(
+                    area / system.scales.u[switch.control] / widths[k - 1 : k + 1].real.mean()
+                )
         return np.array(results)
 
     def probes(self, count: int) -> Array:
@@ -108,7 +112,7 @@ class SwitchConditions:
         return np.column_stack(columns)
 
 
-def _ringing(control: Any, middles: Any, side: Array) -> Any:
+def _ringing(control: Any, middles: Any, side: Indices) -> Any:
     """How far the period next to a switch lies off the line through the two beyond it."""
     if len(side) < 3:
         return control[side[0]] - control[side[-1]]
@@ -117,7 +121,7 @@ def _ringing(control: Any, middles: Any, side: Array) -> Any:
     return control[near] - control[middle] - slope * (middles[near] - middles[middle])
 
 
-def breaks(solution: Solution) -> Array:
+def breaks(solution: Solution) -> Indices:
     """The nodes at which a series changes, and a control may therefore jump."""
     times = solution.mesh.times
     changes = [np.flatnonzero(np.diff(v)) + 1 for v in solution.setting.p(times) if np.ndim(v)]
@@ -128,13 +132,16 @@ def breaks(solution: Solution) -> Array:
 def place_switches(solution: Solution) -> Solution | None:
     """The solution with each switch where it belongs, by Newton's method; None if one is lost."""
     jacobian, error = None, np.inf
-    for iteration in range(14):
+    for _ in range(14):
         if not len(solution.mesh.switches):
             return solution
         conditions = SwitchConditions(solution)
+        if not conditions.are_real:
+            return None
         residuals = conditions.residuals(solution.z, solution.mesh.times, solution.setting)
         earlier, error = error, np.abs(residuals).max()
-        if error < (1e-13 if iteration < 4 else 1e-10 if iteration < 8 else 1e-7):
+        # Next to a very short period, rounding puts a floor under the ringing.
+        if error < 1e-9 or earlier / 3 < error < 1e-5:
             return solution
         if jacobian is None or error > earlier / 30:
             jacobian = conditions.jacobian()
@@ -143,35 +150,22 @@ def place_switches(solution: Solution) -> Solution | None:
         move = np.linalg.lstsq(jacobian, -residuals, rcond=1e-13)[0]
         if np.abs(move).max() < 1e-12 * solution.system.scales.duration:
             return solution
-        moved = _moved(solution, move)
+        moved = with_switches_moved(solution, move, solution.setting)
         if moved is None:
             return None
         solution = moved
     return None
 
 
-def _moved(solution: Solution, move: Array) -> Solution | None:
-    old, setting = solution.mesh, solution.setting
-    edges = np.r_[old.times[0], old.switches, old.times[-1]]
-    room = np.minimum(np.diff(edges), 4 * (old.base[1] - old.base[0]))
-    mesh = replace(old, switches=old.switches + np.clip(move, -0.45 * room[:-1], 0.45 * room[1:]))
-    system = solution.restore()
-    same_nodes = np.array_equal(
-        old.times.searchsorted(old.switches), mesh.times.searchsorted(mesh.switches)
-    )
-    if same_nodes and len(mesh.times) == len(old.times):
+def with_switches_moved(solution: Solution, move: Array, setting: Setting) -> Solution | None:
+    """The solution for `setting` on the mesh with its switches moved."""
+    old, system, course = solution.mesh, solution.system, solution.course
+    mesh = old.with_switches_moved(move)
+    if mesh.is_like(old):
         system.move_to(setting, mesh.times)
         z = refine(system.conditions, solution.z)
         return None if z is None else Solution(system, z, mesh, solution.tail_shift)
-    stretched = np.interp(old.times, edges, np.r_[edges[0], mesh.switches, edges[-1]])
-    return on_mesh(solution, mesh, stretched)
-
-
-def on_mesh(solution: Solution, mesh: Mesh, times: Array | None = None) -> Solution | None:
-    """The solution on another mesh that ends as its own does. `times` first retime its course."""
-    course, system = solution.course, solution.system
-    course = course if times is None else replace(course, times=times)
-    moved = sharpen(solution.setting, system.scales, mesh, course, system.lag)
-    if moved is not None:
-        moved.tail_shift = solution.tail_shift
-    return moved
+    edges = (np.r_[0, each.switches, each.grid[-1]] for each in (old, mesh))
+    retimed = replace(course, times=np.interp(old.times, *edges))
+    moved = sharpen(setting, system.scales, mesh, retimed, system.lag)
+    return moved and replace(moved, tail_shift=solution.tail_shift)

@@ -92,6 +92,17 @@ class System:
 
     def move_to(self, setting: Setting, times: Array | None = None) -> None:
         """Take up other numbers, or other times that are as many."""
+        old, new = self.setting.params, setting.params
+        changed = [(i, name) for i, name in enumerate(new) if new[name] != old[name]]
+        plain = all(
+            name not in setting.equations.structural and type(new[name]) is float
+            for _, name in changed
+        )
+        if plain and times is None and setting.initial == self.setting.initial:
+            self.setting = setting
+            for column, name in changed:
+                self.conditions.blocks[0].data[:, column] = new[name]
+            return
         reweigh = times is not None or setting.delta != self.setting.delta
         self.setting, self.times = setting, self.times if times is None else times
         unknowns = self.conditions.unknowns

@@ -110,7 +110,7 @@ def transcribe(system: System, start: Course) -> Transcription:
     ]
     inner = [[each[t, i] for i in range(3) for each in points] for t in periods]
 
-    variables = {}
+    variables: dict[int, Any] = {}
     for k in range(len(nodes)):
         own = [*x[k], *u[k], *inner[k]] if k < len(periods) else x[k]
         variables.update(enumerate(own, k * layout.width))

@@ -7,7 +7,7 @@ its price. The Hessians are exact, and are tested at sample points that span the
 import casadi
 import numpy as np
 
-from bioecon_solvers import evaluate_rows
+from bioecon_solvers import Array, evaluate_rows
 
 from .course import Course
 from .equations import Equations, column, stacked
@@ -42,25 +42,33 @@ def is_concave(setting: Setting, scales: Scales, course: Course) -> bool:
     prices = [*(course.prices * weights / scales.prices[:, None]), np.ones(1)]
     prices += [*(course.multipliers * weights[:-1] * scales.limits[:, None] / scales.payoff)]
     prices.append(np.full(1, float(not setting.infinite)))
-    points = _sample(setting, scales, course)
+    # Most problems that are not concave show it on the path itself, which is cheaper to look at.
+    on_path = stacked(
+        [*course.x[:, -2], *course.u[:, -1], *setting.p(course.times[-2]), course.times[-2]], 1
+    ).T
+    return _curves_rightly(equations, prices, on_path, 0) and _curves_rightly(
+        equations, prices, _sample(setting, scales, course), SAMPLES // 10
+    )
+
+
+def _curves_rightly(equations: Equations, prices: list[Array], points: Array, fewest: int) -> bool:
+    """Whether each part is concave where its price is positive, and convex where negative."""
     for place, function in equations.derived(_hessians):
         rising, falling = prices[place].max() > 1e-9, prices[place].min() < -1e-9
         if not (rising or falling):
             continue
         (entries,) = evaluate_rows(function, points)
         entries = entries[np.isfinite(entries).all(axis=1)]
-        if len(entries) < SAMPLES / 10:
-            return False
-        matrices = entries.reshape(len(entries), function.size1_out(0), -1)
+        matrices = entries.reshape(len(entries), *function.size_out(0))
         # Unit diagonals make the test blind to units; a cross term beside a zero one fails it.
         root = np.sqrt(np.abs(np.diagonal(matrices, axis1=1, axis2=2))) + 1e-75
         values = np.linalg.eigvalsh(matrices / root[:, :, None] / root[:, None, :])
-        if (rising and values.max() > 1e-9) or (falling and values.min() < -1e-9):
+        if len(entries) < fewest or (rising & (values > 1e-9) | falling & (values < -1e-9)).any():
             return False
     return True
 
 
-def _sample(setting: Setting, scales: Scales, course: Course) -> np.ndarray:
+def _sample(setting: Setting, scales: Scales, course: Course) -> Array:
     equations, generator = setting.equations, np.random.default_rng(0)
     lower, upper = (bound[: equations.n, None] for bound in setting.bounds(0.0))
     reach = 10 * np.maximum(np.abs(course.x).max(axis=1), scales.x)[:, None]

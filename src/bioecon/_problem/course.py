@@ -51,7 +51,7 @@ class Course:
         )
 
     def at(self, times: Array, lag: int = 1) -> "Course":
-        """The course on other times. Past its end its last `lag` periods repeat, or its trend goes on."""
+        """The course on other times. Past its end, `lag` periods repeat or its trend goes on."""
         end = self.times[-1]
         period = end - self.times[-1 - lag]
 
@@ -103,5 +103,5 @@ class Course:
         if len(lags) == 1 or self.mismatch(1, scale, 6) < 1e-4:
             return 1
         # A multiple of the cycle fits as well as the cycle, so longer ones must fit much better.
-        misfits = [(self.mismatch(lag, scale, 6) + 1e-4) * lag**0.75 for lag in lags]
+        misfits = [(self.mismatch(lag, scale, 6) + 1e-4) * lag**0.75 for lag in lags.tolist()]
         return int(lags[np.argmin(misfits)])

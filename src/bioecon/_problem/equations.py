@@ -1,5 +1,6 @@
 """A model's expressions as functions of states `x`, controls `u`, parameters `p` and time `t`."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -64,7 +65,7 @@ class Formulas:
 
 @dataclass(frozen=True)
 class Limit:
-    """One side of a constraint, as `margin` >= 0 or == 0. `control` is the last one that it uses."""
+    """One side of a constraint, as `margin` >= 0 or == 0. `control` is the last that it uses."""
 
     name: str
     margin: Expression
@@ -117,6 +118,9 @@ class Equations:
         self.catches = Formulas(model, [fleet.catch for fleet in model._fleets.values()])
         parts = (self.flow, self.mixed_margins, self.state_margins, self.bounds)
         self.uses_time = any(part.uses_time for part in parts)
+        # A change in any other parameter alters nothing but the numbers in each period's formulas.
+        parts = (self.bounds, self.initial, self.state_margins, self.salvage)
+        self.structural = {"delta"}.union(*(part.parameters for part in parts))
         self._derived: dict[Any, Any] = {}
 
     def derived(self, make: Callable[["Equations"], T]) -> T:
@@ -139,7 +143,7 @@ class Equations:
         relation = model._constraints[name]
         sides, is_equality = relation.args, isinstance(relation, EqualityExpression)
         limits = []
-        for small, large in zip(sides[:-1], sides[1:]):
+        for small, large in itertools.pairwise(sides):
             used = model._controls_in(margin := large - small)
             control = self.controls.index(used[-1]) if used else None
             limits.append(Limit(name, margin, is_equality, control))

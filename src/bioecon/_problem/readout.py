@@ -1,4 +1,4 @@
-"""From states and controls to what is reported: exact corners, outputs, and names for what binds."""
+"""From states and controls to what is reported: exact corners, outputs, and what binds."""
 
 from typing import Any
 
@@ -17,8 +17,8 @@ _NOISE = 1e-13
 def columns(setting: Setting, x: Any, u: Any, t: Any, binds: Mask, dropped: Any = False) -> Any:
     """The states, controls, outputs and payoff, a row each. `binds` has a row for each limit.
 
-    A binding limit, unless the user has `dropped` it, is met to the last digit, and an output that is rounding error is 0. The
-    arguments may carry an imaginary probe, whose derivative then comes through.
+    A binding limit is met to the last digit, unless the user has `dropped` it, and an output that
+    is rounding error is 0. The arguments may carry an imaginary probe, which then comes through.
     """
     equations, p, u = setting.equations, setting.p(t), u.copy()
     n, limits = equations.n, equations.limits

@@ -5,6 +5,7 @@ method. All combinations are tried when there are few, and a seeded sample when 
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def _starts(balance: Balance, count: int, generator: np.random.Generator) -> Arr
     return np.where((lower < z) & (z < upper), z, inside)
 
 
-def _evaluate(balance: Balance, z: Array, any_extinct: Mask) -> tuple[Array, Array, Array]:
+def _evaluate(balance: Balance, z: Array, any_extinct: Any) -> tuple[Array, Array, Array]:
     unknowns = balance.unknowns
     points, data = (
         nudged(z, any_extinct[:, None], unknowns),
@@ -90,7 +91,7 @@ def _evaluate(balance: Balance, z: Array, any_extinct: Mask) -> tuple[Array, Arr
     return payoff[:, 0], residual / unknowns.residual_scale, entries
 
 
-def _newton(balance: Balance, z: Array, held: Mask, any_extinct: Mask) -> Mask:
+def _newton(balance: Balance, z: Array, held: Mask, any_extinct: Any) -> Mask:
     """Iterate on all rows of `z` in place, and say which converged."""
     unknowns, kernel = balance.unknowns, balance.kernel
     scale, diagonal = unknowns.scale, np.arange(kernel.width)
@@ -138,7 +139,7 @@ def _newton(balance: Balance, z: Array, held: Mask, any_extinct: Mask) -> Mask:
 
 
 def _valid(balance: Balance, z: Array, held: Mask, extinct: Mask) -> tuple[Mask, Array]:
-    """Which rows are at rest, feasible and have multipliers of the right sign; and their payoffs."""
+    """Which rows are at rest, feasible and rightly signed; and their payoffs."""
     unknowns, n, any_extinct = balance.unknowns, balance.n, extinct.any(axis=1)
     payoff, residual, _ = _evaluate(balance, z, any_extinct)
     inward = np.where(z <= unknowns.lower, 1, -1) * (unknowns.lower < unknowns.upper)

@@ -22,7 +22,10 @@ PROBE = 1e-40
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """`initial` holds only the states that do not start where the model declares."""
+    """`initial` holds only the states that do not start where the model declares.
+
+    From period `last_change` on, every series holds its last value.
+    """
 
     model: Model
     equations: Equations
@@ -32,6 +35,7 @@ class Setting:
     terminal: Terminal = "infinite"
     step: float | None = None
     start: float = 0
+    last_change: int = field(init=False)
 
     @property
     def name(self) -> str:
@@ -45,10 +49,9 @@ class Setting:
     def infinite(self) -> bool:
         return self.terminal == "infinite"
 
-    @cached_property
-    def last_change(self) -> int:
-        """The period from which every series holds its last value."""
-        return max(len(v) - 1 if type(v) is tuple else 0 for v in self.params.values())
+    def __post_init__(self) -> None:
+        lengths = [len(value) for value in self.params.values() if type(value) is tuple]
+        object.__setattr__(self, "last_change", max(lengths, default=1) - 1)
 
     @property
     def stationary(self) -> bool:

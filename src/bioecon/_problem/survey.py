@@ -162,7 +162,7 @@ def _first_marked_effect(moves: Array) -> int | None:
 
 def _first_turn(margins: Array, payoff: Array) -> int | None:
     """Where the payoff peaks or a limit starts to bind, for a control that moves no state."""
-    turns = list(np.flatnonzero((margins[:, 1:] * margins[:, :-1] < 0).any(axis=0)))
+    turns = np.flatnonzero((margins[:, 1:] * margins[:, :-1] < 0).any(axis=0)).tolist()
     peak = int(np.argmax(np.nan_to_num(payoff, nan=-np.inf)))
     if 0 < peak < len(payoff) - 1 and payoff[peak] - payoff[0] > 1e-9 * abs(payoff[peak]):
         turns.append(peak)
@@ -198,7 +198,8 @@ def _try_policies(setting: Setting, t0: float, scales: Scales) -> tuple[list[Cou
     count, width = shares.shape[1], scales.duration / 2 if equations.continuous else 1.0
     times = t0 + width * np.arange(_STEPS + 1)
     lower, upper = (bound[: equations.n, None] for bound in setting.bounds(t0))
-    states, controls = [np.tile(setting.x0[:, None], count)], []
+    states = [np.tile(setting.x0[:, None], count)]
+    controls: list[Array] = []
     value, violation = np.zeros(count), np.zeros(count)
     for t in times[:-1]:
         x = states[-1]
@@ -228,6 +229,6 @@ def _refuse_undefined_start(setting: Setting, t0: float, u: Array) -> None:
     for formulas in (equations.flow, equations.mixed_margins, equations.state_margins):
         if term := formulas.undefined_term(x0, u, p, t0):
             raise ModelError(
-                f"{setting.name}: the term {term} is undefined at the start ({setting.start_text}). "
-                "Change the initial state or the parameters in that term."
+                f"{setting.name}: the term {term} is undefined at the start "
+                f"({setting.start_text}). Change the initial state or the parameters in that term."
             )

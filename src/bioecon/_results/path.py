@@ -121,34 +121,34 @@ class Path:
 
         return path_html(self)
 
-    def _derivatives(self, proportional: bool) -> tuple[Array, Array, list[str], list[str]]:
-        solution = self._solution
-        if solution is None:
+    def _solved(self) -> Solution:
+        if self._solution is None:
             raise ModelError(
                 f"{self.name}: only a path fresh from solve() has derivatives; this one was "
                 "simulated, saved or pickled. Solve it again."
             )
-        probes = solution.setting.probes(proportional, with_initial=True)
-        return *derivatives(solution, list(probes.values())), list(probes), _edges(solution)
+        return self._solution
 
     def _by_row(self, proportional: bool) -> pd.DataFrame:
-        slopes, _, names, edges = self._derivatives(proportional)
-        if proportional and self._solution:
-            slopes = relative_to(slopes, table(self._solution))
-        index = pd.MultiIndex.from_product(
-            [self.frame.index, self._columns()], names=["time", "quantity"]
+        solution = self._solved()
+        probes = solution.setting.probes(proportional, with_initial=True)
+        slopes = derivatives(solution, list(probes.values()))[0]
+        if proportional:
+            slopes = relative_to(slopes, table(solution))
+        columns = solution.setting.equations.columns
+        index = pd.MultiIndex.from_product([self.frame.index, columns], names=["time", "quantity"])
+        rows = slopes.transpose(1, 0, 2)[solution.periods_for(len(self.frame))].reshape(
+            len(index), -1
         )
-        rows = slopes.transpose(1, 0, 2).reshape(len(index), -1)
-        return flagged(pd.DataFrame(rows, index, names), self.name, edges)
-
-    def _columns(self) -> list[str]:
-        return self._solution.setting.equations.columns if self._solution else []
+        return flagged(pd.DataFrame(rows, index, list(probes)), self.name, _edges(solution))
 
     def _of_value(self, proportional: bool) -> pd.Series:
-        _, slopes, names, edges = self._derivatives(proportional)
+        solution = self._solved()
+        probes = solution.setting.probes(proportional, with_initial=True)
+        slopes = derivatives(solution, list(probes.values()))[1]
         if proportional:
             slopes = relative_to(slopes, np.array(self.value))
-        return flagged(pd.Series(slopes, names, name="value"), self.name, edges)
+        return flagged(pd.Series(slopes, list(probes), name="value"), self.name, _edges(solution))
 
 
 def _edges(solution: Solution) -> list[str]:
@@ -184,7 +184,11 @@ def description(setting: Setting, **options: Any) -> dict[str, Any]:
     model, equations = setting.model, setting.equations
     symbols = {**model._states, **model._controls, **model._outputs}
     terminal = setting.terminal if isinstance(setting.terminal, str) else dict(setting.terminal)
-    settings = {"time": model.time, "period": model.period, "controls": list(equations.controls)}
+    settings: dict[str, Any] = {
+        "time": model.time,
+        "period": model.period,
+        "controls": list(equations.controls),
+    }
     settings |= {"horizon": setting.horizon, "terminal": terminal, "step": setting.step}
     return {
         "name": model.name,

@@ -34,8 +34,10 @@ def phases(solution: Solution, labels: Array) -> tuple[tuple[float, float, str],
         still = (
             np.abs(np.diff(course.x)) <= 1e-7 * size * np.diff(course.times) / scales.duration
         ).all(axis=0)
-        same = (np.abs(np.diff(course.u)).T <= 1e-5 * scales.u).all(axis=1)
-        for k in np.flatnonzero((still & (np.r_[same, False] | np.r_[False, same]))[:count]):
+        same = (1e-5 * scales.u >= np.abs(np.diff(course.u)).T).all(axis=1)
+        for k in np.flatnonzero(
+            (still & (np.r_[same, False] | np.r_[False, same]))[:count]
+        ).tolist():
             words[k] = "steady" if words[k] == "interior" else f"steady with {words[k]}"
     result, first = [], 0
     for text, run in groupby(words):

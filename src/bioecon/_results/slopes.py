@@ -13,7 +13,7 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 @np.errstate(all="ignore")
 def relative_to(slopes: Array, levels: Array) -> Array:
-    """Proportional changes, where the last axis of `slopes` is the parameter; NaN at a level of 0."""
+    """Proportional changes, with the parameter as the last axis; NaN at a level of 0."""
     return slopes / np.where(levels == 0, np.nan, levels)[..., None] + 0.0
 
 

@@ -34,15 +34,20 @@ def _judge(root: Root, ipopt: Ipopt) -> tuple[str, str]:
     if not root_is_maximum(root):
         prices = zip(equations.states, root.z[root.balance.prices] / scales.prices)
         negative = [name for name, price in prices if price < -1e-9]
-        hint = f" The shadow price of {negative[0]} has the sign of a nuisance." if negative else ""
+        hint = (
+            f" The shadow price of {negative[0]} says that less of it would be better."
+            if negative
+            else ""
+        )
         return (
             "not_optimal",
-            f"The second-order condition fails: a small swing around it is worth more than staying.{hint}",
+            f"The second-order condition fails: a small swing around it beats staying.{hint}",
         )
     if is_concave(setting, scales, root.course()):
         return (
             "optimal",
-            f"The problem is concave at its prices (at {SAMPLES} sample points), so its conditions suffice.",
+            f"The problem is concave at its prices (at {SAMPLES} sample points), "
+            "so its conditions suffice.",
         )
     if setting.delta == 0:
         return (
@@ -86,7 +91,8 @@ def _judge_extinction(root: Root, ipopt: Ipopt) -> tuple[str, str]:
     if found is None:
         return (
             "local",
-            f"With {names} extinct the conditions hold; whether a remnant would be worth keeping is not judged.",
+            f"With {names} extinct the conditions hold; "
+            "whether a remnant would be worth keeping is not judged.",
         )
     if (found.solution.course.x[:, -1] > _REMNANT * scales.x / 10).any():
         return "local", recovers

@@ -86,7 +86,8 @@ class _Yield:
 
         if harvest is None and not model._fleets:
             raise ModelError(
-                f"{model.name} declares no fleet, so name the harvest: one of {', '.join(self.columns[equations.n : -1])}."
+                f"{model.name} declares no fleet, so name the harvest: "
+                f"one of {', '.join(self.columns[equations.n : -1])}."
             )
         variant._payoff, variant._sense, variant._salvage = None, 1, None
         variant.maximize(

@@ -69,6 +69,6 @@ def _pool(workers: int, executor: Any) -> tuple[Callable[[], Any], int]:
         return lambda: dask, max(len(executor.nthreads()), workers)
     if not isinstance(executor, Executor):
         raise ModelError(
-            f"the executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+            f"the executor must be from concurrent.futures or a Dask client, not {executor!r}."
         )
     return lambda: executor, max(getattr(executor, "_max_workers", 4), workers)

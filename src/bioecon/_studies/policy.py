@@ -42,14 +42,14 @@ def policy(
     -------
     The frame's columns, ``value``, ``next_<state>`` (``rate_<state>`` in continuous time), the
     ``regime`` now, and ``long_run`` and ``long_run_<state>`` for where the path ends.
-    ``attrs["thresholds"]`` lists, along the first state, each point at which the ``"regime"`` or the
-    ``"long run"`` (the ``kind``) changes, with what holds ``below`` and ``above`` it.
+    ``attrs["thresholds"]`` lists, along the first state, each point at which the ``"regime"`` or
+    the ``"long run"`` (the ``kind``) changes, with what holds ``below`` and ``above`` it.
     """
     setting = make_setting(model, params)
     equations = setting.equations
     if equations.n > 2 or not setting.stationary:
         raise ModelError(
-            f"{model.name}: a feedback rule needs one or two states, and nothing that varies over time."
+            f"{model.name}: a feedback rule needs one or two states, and no change over time."
         )
     require_solvable(setting)
     scales = survey(setting).scales
@@ -106,7 +106,7 @@ def _thresholds(
     equations = setting.equations
 
     def now(row: Row) -> str:
-        return row.get(FIRST + "regime", row["status"])
+        return row[FIRST + "regime"]
 
     def ends(row: Row) -> np.ndarray:
         return np.array([row.get(name, np.nan) for name in equations.states])
@@ -122,7 +122,7 @@ def _thresholds(
 
     def end(row: Row) -> str:
         stocks = ", ".join(f"{n} = {v:.6g}" for n, v in zip(equations.states, ends(row)))
-        return row.get("regime", row["status"]) if np.isnan(ends(row)).all() else stocks
+        return row["regime"] if np.isnan(ends(row)).all() else stocks
 
     def same_now(a: Row, b: Row) -> bool:
         return unsolved(a, b) or now(a) == now(b)

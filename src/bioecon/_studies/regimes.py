@@ -1,5 +1,6 @@
 """Where one regime gives way to another."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -36,7 +37,7 @@ def regime_map(model: Model, grid: Mapping[str, Any], **options: Any) -> pd.Data
 def regime_changes(
     model: Model, name: str, low: float, high: float, *, points: int = 17, **options: Any
 ) -> pd.DataFrame:
-    """Each value of a parameter at which the long-run regime changes, with that `below` and `above`.
+    """Each value of a parameter where the long-run regime changes, with that `below` and `above`.
 
     The range is scanned at `points` values, and each change is narrowed by bisection to a billionth
     of the range. The options are those of `sweep` that describe the problem.
@@ -50,11 +51,11 @@ def regime_changes(
     sides = list(zip(values, (row for rows in walker.walk(values) for row in rows)))
 
     def label(row: Row) -> str:
-        return row.get("regime", row["status"])
+        return str(row.get("regime", row["status"]))
 
     changes = [
         (point[0], label(below), label(above))
-        for pair in zip(sides[:-1], sides[1:])
+        for pair in itertools.pairwise(sides)
         for point, below, above in boundaries(
             walker, *pair, lambda a, b: label(a) == label(b), 1e-9 * (points - 1)
         )
@@ -65,7 +66,7 @@ def regime_changes(
 def boundaries(
     walker: Walker, left: Side, right: Side, same: Callable[[Row, Row], bool], share: float
 ) -> Iterator[tuple[Array, Row, Row]]:
-    """Each point between two where the rows stop being the `same`, to this share of the distance."""
+    """Each point between two where rows stop being the `same`, to this share of the distance."""
     if same(left[1], right[1]):
         return
     point = (left[0] + right[0]) / 2

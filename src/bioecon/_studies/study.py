@@ -5,10 +5,12 @@ held back until an audit at the latest point passes. If it fails, bisection find
 that fails, and the walk starts afresh from there.
 """
 
+import math
 import threading
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,8 +35,12 @@ from .summary import path_columns
 from .trackers import PathTracker, Row, SteadyTracker, Tracker
 
 # An audit comes after this share of the study's range has been crossed, or this many points.
-_AUDIT_DISTANCE, _AUDIT_POINTS = 0.25, 250
-_STATUS = {InfeasibleError: "infeasible", UnboundedError: "unbounded", ModelError: "invalid"}
+_AUDIT_DISTANCE, _AUDIT_POINTS = 0.26, 250
+_STATUS: dict[type, str] = {
+    InfeasibleError: "infeasible",
+    UnboundedError: "unbounded",
+    ModelError: "invalid",
+}
 # Pyomo, CasADi's symbols and IPOPT's linear solver are not safe to share between threads.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -100,7 +106,8 @@ def make_study(
     spans = tuple(float(np.ptp(column)) if len(column) else 0.0 for column in finite)
     study = Study(
         model, tuple(names), tuple(span or 1.0 for span in spans), target, setting.params,
-        setting.initial, setting.horizon, setting.terminal, setting.step, search, ipopt, with_frames,
+        setting.initial, setting.horizon, setting.terminal, setting.step, search, ipopt,
+        with_frames,
     )  # fmt: skip
     study.base()
     if repeated := [name for name in study.columns if [*names, *study.columns].count(name) > 1]:
@@ -120,17 +127,10 @@ class Walker:
             if study.target == "path"
             else SteadyTracker(study.ipopt)
         )
-        equations = self._base.equations
-        delicate = (
-            equations.bounds.parameters
-            | equations.initial.parameters
-            | equations.state_margins.parameters
-        )
-        self._recheck = any(
-            n in delicate or n == "delta" or n.startswith(INITIAL) for n in study.names
-        )
+        structural = self._base.equations.structural
+        self._recheck = any(name in structural or name.startswith(INITIAL) for name in study.names)
         self._answers: list[Any] = []
-        self._places: list[Array] = []
+        self._places: list[list[float]] = []
 
     def walk(self, points: Array) -> Iterator[list[Row]]:
         """The points' rows, in order and in batches."""
@@ -142,7 +142,9 @@ class Walker:
                 rows = self._tracker.rows(answers) if answers else []
                 rows = [{"status": "ok", "reason": "", **row} for row in rows]
                 if not sound:
-                    rows.append(self._fresh(points[done + len(rows)], places[done + len(rows)]))
+                    rows.append(
+                        self._fresh(points[done + len(rows)], places[done + len(rows)].tolist())
+                    )
             done += len(rows)
             yield rows
 
@@ -151,11 +153,12 @@ class Walker:
 
     def _followed(self, points: Array, places: Array) -> tuple[list[Any], bool]:
         """Audited answers for the first points, and whether the next can be continued to."""
-        answers, distance, sound = [], 0.0, True
+        answers: list[Any] = []
+        distance, sound = 0.0, True
         steps = np.abs(
             np.diff(places, axis=0, prepend=[self._places[-1] if self._places else places[0]])
         ).max(axis=1)
-        for point, place, step in zip(points.tolist(), places, steps.tolist()):
+        for point, place, step in zip(points.tolist(), places.tolist(), steps.tolist()):
             if answers and distance + step > _AUDIT_DISTANCE:
                 break
             answer = self._follow(point, place) if self._answers else None
@@ -163,7 +166,7 @@ class Walker:
                 sound = False
                 break
             answers.append(answer)
-            self._answers, self._places = [*self._answers[-2:], answer], [*self._places[-2:], place]
+            self._answers, self._places = [*self._answers[-3:], answer], [*self._places[-3:], place]
             distance += step
         if answers and not self._audit(answers[-1]):
             return answers[
@@ -171,7 +174,7 @@ class Walker:
             ], False
         return answers, sound
 
-    def _follow(self, point: list[float], place: Array) -> Any | None:
+    def _follow(self, point: list[float], place: list[float]) -> Any | None:
         try:
             return self._tracker.follow(
                 self._setting(point, self._recheck), self._answers, _weights(self._places, place)
@@ -185,7 +188,7 @@ class Walker:
         except (ModelError, SolveError):
             return False
 
-    def _fresh(self, point: Array, place: Array) -> Row:
+    def _fresh(self, point: Array, place: list[float]) -> Row:
         self._answers, self._places = [], []
         try:
             with supported(self._base):
@@ -217,23 +220,26 @@ def failed_row(error: BaseException) -> Row:
     return {"status": _STATUS.get(type(error), "failed"), "reason": reason}
 
 
-def _weights(places: list[Array], new: Array) -> Array:
-    """Lagrange weights that extrapolate from the last points, as far as those lie in a line."""
-    ahead = (new - places[-1]).tolist()
-    length = sum(a * a for a in ahead)
+def _weights(places: list[list[float]], new: list[float]) -> tuple[float, ...]:
+    """Weights that extrapolate from the last points, as far as those lie in a line with `new`."""
+    ahead = [a - b for a, b in zip(new, places[-1])]
+    length = math.hypot(*ahead) or 1.0
     times = [0.0]
     for place in places[-2::-1]:
-        behind = (place - places[-1]).tolist()
-        time = sum(a * b for a, b in zip(ahead, behind)) / (length or 1)
-        off_line = sum((b - time * a) ** 2 for a, b in zip(ahead, behind))
-        if off_line > 1e-6 * length or time > times[0] - 0.4:
+        time = -math.dist(place, places[-1]) / length
+        in_line = math.dist(place, new) > (1 - time - 1e-6) * length
+        if not in_line or time > times[0] - 0.4:
             break
-        times.insert(0, time)
-    weights = np.ones(len(times))
-    for i, time in enumerate(times):
-        for other in times[:i] + times[i + 1 :]:
-            weights[i] *= (1 - other) / (time - other)
-    return weights
+        times.insert(0, round(time, 9))
+    return _lagrange(tuple(times))
+
+
+@lru_cache(maxsize=64)
+def _lagrange(times: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(
+        math.prod((1 - other) / (time - other) for other in times if other != time)
+        for time in times
+    )
 
 
 def solve_chunk(study: Study, points: Array) -> list[Row]:

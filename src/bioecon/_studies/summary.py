@@ -11,6 +11,7 @@ from .._paths.solution import Solution
 from .._paths.table import table
 from .._problem.equations import Equations
 from .._problem.readout import clean_prices, columns, long_run_regime, regime
+from .._problem.setting import Setting
 from .._results.path import as_frame, time_labels
 
 FIRST = "first_"
@@ -79,7 +80,7 @@ def _period(solutions: list[Solution], k: int) -> tuple[Array, Mask]:
         [each.residual[i : i + layout.width] for each, i in zip(solutions, starts)]
     ).T
     t = np.array([each.mesh.times[:-1][k] for each in solutions])
-    numbers = np.array([each.setting.p(time) for each, time in zip(solutions, t)]).T
+    numbers = np.array([_numbers(each.setting, time) for each, time in zip(solutions, t)]).T
     together = setting.moved(dict(zip(equations.parameters, numbers)))
     lower, upper = together.bounds(t)
     values, met = z[: layout.u.stop], np.abs(residual[layout.limits]) < 1e-11
@@ -90,6 +91,10 @@ def _period(solutions: list[Solution], k: int) -> tuple[Array, Mask]:
     reported = columns(together, z[layout.x], z[layout.u], t, met)
     rows = np.vstack((reported, clean_prices(equations, system.scales, z[layout.x], prices))) + 0.0
     return rows.T, np.vstack((values == lower, values == upper, met)).T
+
+
+def _numbers(setting: Setting, t: float) -> list[float]:
+    return setting.p(t) if setting.last_change else list(setting.params.values())
 
 
 def _outcome(solution: Solution, cycle: int | None) -> tuple[str, Array]:

@@ -1,7 +1,7 @@
 """Solving a model at many parameter values."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -105,7 +105,7 @@ def sweep(
     found = pd.DataFrame([rows[i] for i in range(len(points))], table.index, study.columns)
     result = pd.concat([table, found], axis=1)
     if out is not None:
-        notes = {
+        notes: dict[str, Any] = {
             "model": model.name,
             "params": study.params,
             "initial": study.initial,
@@ -122,7 +122,7 @@ def sweep(
 
 def _batches(
     study: Study, points: Array, order: Indices, workers: int, executor: Any
-) -> Iterator[tuple[Indices, list[Row]]]:
+) -> Generator[tuple[Indices, list[Row]], None, None]:
     if len(order) and (workers > 1 or executor is not None):
         yield from in_parallel(study, points, order, workers, executor)
         return

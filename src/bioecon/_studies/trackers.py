@@ -1,6 +1,6 @@
 """Solving one point of a study: afresh, or by Newton's method from its neighbours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,9 +9,10 @@ from bioecon_solvers import Array, Ipopt, newton, refine
 
 from .._errors import SolveError
 from .._paths.adapt import adapt
-from .._paths.local import LocalSolver, sharpen
+from .._paths.local import LocalSolver, sharpen, shift_between
 from .._paths.search import Search
 from .._paths.solution import Solution, root_is_maximum
+from .._paths.switches import with_switches_moved
 from .._paths.windows import StalledError
 from .._problem.balance import Optimality, Root
 from .._problem.setting import Setting
@@ -20,15 +21,16 @@ from .._steady.states import judged, leading, ranked_roots
 from .summary import path_rows
 
 Row = dict[str, Any]
+Weights = tuple[float, ...]
 
 
 class Tracker(Protocol):
-    """`follow` checks only that a point is a local optimum; `audit` that nothing has overtaken it."""
+    """`follow` checks that a point is a local optimum; `audit` that nothing has overtaken it."""
 
     def fresh(self, setting: Setting) -> tuple[Any, bool]:
         """The answer, and whether it is safe to continue from."""
 
-    def follow(self, setting: Setting, recent: list[Any], weights: Array) -> Any | None:
+    def follow(self, setting: Setting, recent: list[Any], weights: Weights) -> Any | None:
         """The answer near the `recent` ones, which `weights` extrapolate."""
 
     def audit(self, answer: Any) -> bool: ...
@@ -44,34 +46,33 @@ class PathTracker:
     def fresh(self, setting: Setting) -> tuple[Solution, bool]:
         search = Search(setting, self._ipopt, memo=self._memo)
         found, self._survey = search.run(self._search), search.survey
-        solution = _trimmed(found.solution)
-        self._sizes = _sizes(solution)
+        solution = found.solution
+        if setting.infinite and not setting.equations.continuous:
+            solution = _trimmed(solution, self._with_frames)
+        self._first, self._sizes = solution, _sizes(solution)
         return solution, not found.contested
 
-    def follow(self, setting: Setting, recent: list[Solution], weights: Array) -> Solution | None:
-        last = recent[-1]
-        system, start = last.system, last.z
-        if len(weights) > 1 and recent[-len(weights)].system is system:
-            # As differences, so that an unknown that rests on a bound stays exactly there.
-            start = start + sum(
-                w * (each.z - start) for w, each in zip(weights, recent[-len(weights) : -1])
-            )
-        system.move_to(setting, None if system.times is last.mesh.times else last.mesh.times)
-        z = newton(system.conditions, start)
-        z = refine(system.conditions, last.z) if z is None else z
-        if z is None:
+    def follow(self, setting: Setting, recent: list[Solution], weights: Weights) -> Solution | None:
+        is_short = self._first.setting.horizon < setting.horizon
+        setting = replace(setting, horizon=1) if is_short else setting
+        solution = _continued(setting, recent[-len(weights) :], weights)
+        if solution is None:
             return None
-        solution = Solution(system, z, last.mesh)
         try:
             if setting.infinite and not solution.settled:
-                solution = LocalSolver(setting, self._survey, self._ipopt).lengthen(solution)
+                solver = LocalSolver(setting, self._survey, self._ipopt)
+                solution = (solver.with_longer_tail if is_short else solver.lengthen)(solution)
             if setting.equations.continuous:
                 solution = adapt(solution)
         except (StalledError, SolveError):
             return None
-        # The scales, and with them the tolerances, are those of the last fresh solve.
+        # The scales, the mesh and with them the tolerances are those of the last fresh solve.
         growth = _sizes(solution) / self._sizes
-        if ((growth > 100) | (growth < 1e-3)).any() or not solution.is_maximum():
+        outgrown = ((growth > 100) | (growth < 1e-3)).any()
+        outgrown |= setting.equations.continuous and len(solution.mesh.grid) > 1.5 * len(
+            self._first.mesh.grid
+        )
+        if outgrown or (is_short and not solution.settled) or not solution.is_maximum():
             return None
         return solution
 
@@ -93,6 +94,25 @@ class PathTracker:
         return path_rows(answers, self._with_frames)
 
 
+def _continued(setting: Setting, recent: list[Solution], weights: Weights) -> Solution | None:
+    """Newton's method from the extrapolated solutions, or from their extrapolated switches."""
+    *earlier, last = recent
+    system, mesh, start = last.system, last.mesh, last.z
+    if len(mesh.switches):
+        alike = all(len(each.mesh.switches) == len(mesh.switches) for each in earlier)
+        moves = (
+            w * (each.mesh.switches - mesh.switches) for w, each in zip(weights, earlier * alike)
+        )
+        return with_switches_moved(last, sum(moves, 0 * mesh.switches), setting)
+    if earlier and all(each.system is system for each in earlier):
+        # As differences, so that an unknown that rests on a bound stays exactly there.
+        start = start + np.dot(weights[:-1], np.array([each.z for each in earlier]) - start)
+    system.move_to(setting, None if system.times is mesh.times else mesh.times)
+    z = newton(system.conditions, start)
+    z = refine(system.conditions, last.z) if z is None else z
+    return None if z is None else Solution(system, z, mesh)
+
+
 def _sizes(solution: Solution) -> Array:
     """The largest of each state, control and price; NaN for those that are zero throughout."""
     system = solution.system
@@ -100,15 +120,25 @@ def _sizes(solution: Solution) -> Array:
     return np.where(scaled > 1e-11, scaled, np.nan)
 
 
-def _trimmed(solution: Solution) -> Solution:
-    """The solution with the shortest tail, if it has settled by then."""
-    setting, mesh, system = solution.setting, solution.mesh, solution.system
-    count = int(max(setting.horizon, setting.last_change)) + 2 * system.lag + 3
-    if setting.infinite and not setting.equations.continuous and count < len(mesh.base):
-        trimmed = sharpen(setting, system.scales, mesh.head(count - 1), solution.course, system.lag)
-        if trimmed and trimmed.settled:
-            return trimmed
-    return solution
+def _trimmed(solution: Solution, keep_rows: bool) -> Solution:
+    """The same solution, cut off soon after it has settled: later periods only repeat."""
+    setting, system = solution.setting, solution.system
+    periods = system.periods(solution.z / system.conditions.unknowns.scale)
+    moving = np.flatnonzero(np.abs(np.diff(periods)).max(axis=0) > 1e-13)
+    count = max(
+        int(moving.max(initial=0)) + 12,
+        setting.last_change + 5,
+        keep_rows * int(setting.horizon + 5),
+    )
+    if count >= system.count:
+        return solution
+    setting = setting if keep_rows else replace(setting, horizon=1)
+    trimmed = sharpen(setting, system.scales, solution.mesh.head(count), solution.course, 1)
+    return (
+        trimmed
+        if trimmed and trimmed.settled and shift_between(trimmed, solution) < 1e-10
+        else solution
+    )
 
 
 @dataclass(frozen=True)
@@ -129,7 +159,7 @@ class SteadyTracker:
         alone = sum(not root.extinct.any() for root in roots) == 1 and not best._root.extinct.any()
         return _Judged(best._root, best.verdict), alone and best._root.isolated
 
-    def follow(self, setting: Setting, recent: list[_Judged], weights: Array) -> _Judged | None:
+    def follow(self, setting: Setting, recent: list[_Judged], weights: Weights) -> _Judged | None:
         last = recent[-1]
         scales = last.root.balance.scales
         root = Optimality(setting, scales).near(last.root.z)

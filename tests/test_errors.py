@@ -24,7 +24,6 @@ from textbook import one_stock
         ({"params": {"delta": 0}}, "delta = 0 an infinite horizon"),
         ({"initial": {"x": 1}}, "Did you mean 'X'"),
         ({"initial": {"X": -1}}, "X = -1 breaks the bound X >= 0"),
-        ({"initial": {"X": 0}}, r"X\*\*a is undefined at the start"),
         ({"horizon": 2.5}, "whole number"),
         ({"horizon": 10**9}, "100,000"),
         ({"terminal": "fre"}, "Did you mean 'free'"),
@@ -82,6 +81,11 @@ def test_a_misused_symbol_names_the_line_and_the_cure(tmp_path, expression, advi
         be.load(file)
     assert f"line 4: model.maximize({expression})" in str(error.value)
     assert advice in str(error.value)
+
+
+def test_an_infinite_slope_at_the_start_is_named():
+    with pytest.raises(be.ModelError, match=r"undefined at the start \(k = 0\)"):
+        be.solve(textbook.compecon_ramsey(), initial={"k": 0})
 
 
 def test_an_undefined_term_is_named():
@@ -143,6 +147,11 @@ def test_a_model_pickles_and_solving_never_changes_it():
     path = be.solve(model, params={"p1": 1})
     assert pickle.dumps(model) == before
     assert be.solve(pickle.loads(before), params={"p1": 1}) == pickle.loads(pickle.dumps(path))
+
+
+def test_a_steady_state_pickles_with_its_derivatives(whale):
+    state = be.steady_states(whale)[0]
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(state)).elasticities(), state.elasticities())
 
 
 def test_names_that_pyomo_reserves_can_be_used():

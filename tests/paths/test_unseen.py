@@ -52,6 +52,25 @@ def test_a_mine_follows_hotellings_rule_and_runs_out():
     np.testing.assert_allclose(frame.shadow_X[:-1], np.minimum(first * rents, 10), rtol=1e-9)
 
 
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+def test_an_exhausted_stock_is_worth_what_it_would_save_on_the_backstop(time):
+    model = be.Model("backstop", time=time, discount_rate=0.05)
+    X, mined, made = model.state("X", 100, lower=0), model.control("q", lower=0), model.control("z", lower=0)
+    model.dynamics(X, X * int(time == "discrete") - mined)
+    model.maximize(10 * be.log(mined + made) - mined - 4 * made)
+    np.testing.assert_allclose(be.solve(model).frame.shadow_X.loc[50:], 4 - 1, rtol=1e-3)
+
+
+def test_a_stock_that_is_extinct_from_the_start(whale, barents):
+    logistic = one_stock(lambda X, h, t: X + 0.5 * X * (1 - X) - h, lambda X, h, t: h - h**2, 0)
+    for path in (be.solve(logistic), be.solve(whale, initial={"X": 0})):
+        assert path.value == 0
+        assert (path.frame.X == 0).all()
+        assert path.frame.shadow_X.isna().all()
+    without_mammals = be.solve(barents, initial={"W3": 0})
+    assert without_mammals.value == approx(be.solve(be.load("predator-prey")).value, rel=1e-6)
+
+
 def test_a_stock_that_grows_slower_than_money_is_taken_at_once():
     path = be.solve(textbook.logistic(r=0.03), 5)
     assert list(path.frame.X) == [0.2, 0, 0, 0, 0, 0]

@@ -4,9 +4,11 @@ Pyomo turns a difference into a sum with a factor of -1, and puts an output's wh
 the output is used. Both are undone here.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pyomo.core.expr import (
     DivisionExpression,
@@ -20,8 +22,10 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
-from .._model import Model
 from .._symbols import Expression
+
+if TYPE_CHECKING:
+    from .._model import Model
 
 Kind = Literal[
     "name", "number", "negative", "sum", "product", "quotient", "power", "call", "relation"

@@ -1,15 +1,19 @@
 """A declaration as plain text, as HTML and as plain data. It need not be complete."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from textwrap import fill
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._model import Model
 from .._symbols import Expression, Symbol, Value
 from .formulas import Formula, formula
 from .markup import Html, joined, output_cell, table, tag
 from .notation import as_math, as_text, math_name
+
+if TYPE_CHECKING:
+    from .._model import Model
 
 Table = tuple[Sequence[str], list[list[str]]]
 """Headers and rows."""

@@ -14,11 +14,10 @@ from bioecon_solvers import Array, Indices, Mask
 from .._errors import UnboundedError
 from .._problem.equations import Equations, column, stacked
 from .._problem.survey import slopes
-from .local import sharpen
 from .mesh import Mesh, first_mesh
 from .solution import Solution
 from .stage import NODES
-from .switches import breaks, place_switches
+from .switches import breaks, on_mesh, place_switches
 from .windows import StalledError
 
 # The largest relative step between intervals. The value is far less sensitive to a control that
@@ -52,7 +51,7 @@ def adapt(solution: Solution) -> Solution:
             _coarsened(solution.mesh, switches),
             replace(solution.mesh, switches=switches),
         ):
-            moved = _on_mesh(solution, mesh)
+            moved = on_mesh(solution, mesh)
             if moved and (placed := place_switches(moved)):
                 solution = placed
                 break
@@ -74,14 +73,8 @@ def adapt(solution: Solution) -> Solution:
     return solution
 
 
-def _on_mesh(solution: Solution, mesh: Mesh) -> Solution | None:
-    system = solution.system
-    moved = sharpen(solution.setting, system.scales, mesh, solution.course, system.lag)
-    return moved and replace(moved, tail_shift=solution.tail_shift)
-
-
 def _solved(solution: Solution, mesh: Mesh) -> Solution:
-    moved = _on_mesh(solution, mesh)
+    moved = on_mesh(solution, mesh)
     if moved is None:
         raise StalledError("The path does not converge as the mesh is refined")
     return moved

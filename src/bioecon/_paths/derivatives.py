@@ -8,6 +8,7 @@ import numpy as np
 from bioecon_solvers import Array, Conditions, Mask, differentiate
 
 from .._problem.equations import stacked
+from .._problem.moves import absent
 from .._problem.setting import PROBE, Setting
 from .prices import degenerate_periods
 from .solution import Solution, present_value
@@ -40,6 +41,10 @@ def derivatives(solution: Solution, probed: Sequence[Setting]) -> tuple[Array, A
         values.append(_value_at(solution, near, setting, later).imag)
     by_row = np.stack(tables, axis=-1) / PROBE
     by_row[-len(system.states) :, degenerate_periods(solution)[: solution.rows + 1]] = np.nan
+    for column, setting in enumerate(probed):
+        # Bringing back an extinct stock is no small change.
+        if setting.x0.imag[absent(solution.setting)].any():
+            by_row[..., column] = values[column] = np.nan
     return by_row + 0.0, np.array(values) / PROBE * solution.setting.equations.sense + 0.0
 
 

@@ -7,7 +7,10 @@ from scipy.optimize import linprog
 
 from bioecon_solvers import Array, Mask, evaluate_rows
 
+from .._problem.moves import absent
+from .._problem.readout import missing
 from .._problem.setting import Setting
+from .._problem.survey import slopes
 from .solution import Solution
 from .stage import discounting
 
@@ -28,6 +31,7 @@ def shadow_prices(solution: Solution, z: Any, residual: Any, setting: Setting, t
     if setting.equations.continuous:
         middle = system.periods(z)[system.layout.collocation][n : 2 * n] / weights[1]
         prices[:, :-1] = np.where(_along_a_limit(solution), middle, prices[:, :-1])
+    prices[absent(solution.setting)] = missing(z)
     return prices
 
 
@@ -45,12 +49,21 @@ def _along_a_limit(solution: Solution) -> Mask:
     return held & (np.abs(np.diff(x)) <= 1e-9 * np.abs(x[:, 1:]))
 
 
+@np.errstate(all="ignore")
 def degenerate_periods(solution: Solution) -> Mask:
     """The times at which a state lies on a bound and more binds than the controls can meet."""
-    n, held = len(solution.system.states), _sides(solution) != 0
-    closing = np.c_[held[:n, 1:], held[:n, -1:]]
-    binding = closing.sum(axis=0) + solution.binding[2 * len(held) :].sum(axis=0)
-    return np.append(held[:n].any(axis=0) & (binding > (~held[n:]).sum(axis=0)), False)
+    setting, n, held = solution.setting, len(solution.system.states), _sides(solution) != 0
+    held[:n] &= ~absent(setting)[:, None]
+    periods, flags = np.flatnonzero(held[:n].any(axis=0)), np.zeros(held.shape[1] + 1, bool)
+    if len(periods):
+        course, limits = solution.course, solution.binding[2 * len(held) :]
+        binds = np.vstack((np.c_[held[:n, 1:], held[:n, -1:]], 0 * held[:1], limits))[:, periods].T
+        table = slopes(setting, course.x[:, periods], course.u[:, periods], course.times[periods])
+        levers = np.nan_to_num(table[:, : binds.shape[1], n:] * solution.system.scales.u, posinf=1, neginf=1)
+        levers *= binds[..., None] * ~held[n:, periods].T[:, None]
+        levers /= np.abs(levers).max(axis=2, keepdims=True) + 1e-300
+        flags[periods] = np.linalg.matrix_rank(levers, 1e-9) < binds.sum(axis=1)
+    return flags
 
 
 def one_sided_prices(solution: Solution) -> Array:
@@ -75,6 +88,7 @@ def one_sided_prices(solution: Solution) -> Array:
             if setting.equations.continuous:
                 middle = multipliers[n : 2 * n] / weights[1, k]
                 prices[:, k] = np.where(sides[:n, k] != 0, middle, opening[:, k])
+    prices[absent(setting)] = np.nan
     return prices
 
 
@@ -95,7 +109,7 @@ def _least_prices(
     unit = unknowns.residual_scale[variables]
     slope = matrix[:count, count:] * unknowns.scale[rows] / unit[:, None]
     base = (
-        residual[0, :count] + np.append(np.zeros(count - n), system.factors[k] * following)
+        residual[0, :count] + np.append(np.zeros(count - n), system.factors[k] * np.nan_to_num(following))
     ) / unit
     if not np.isfinite(slope.sum() + base.sum()):
         return None

@@ -14,6 +14,7 @@ from bioecon_solvers import Array, Indices, differentiate, refine
 
 from .._problem.setting import PROBE, Setting
 from .local import sharpen
+from .mesh import Mesh
 from .solution import Solution
 from .stage import discounting
 
@@ -46,7 +47,7 @@ class SwitchConditions:
                 held[limit.control] |= binds
         self.nodes = mesh.times.searchsorted(mesh.switches)
         edges = np.union1d([0, len(mesh.times) - 1, *self.nodes], breaks(solution))
-        self._switches, self.are_real = [], True
+        self._switches, self.real = [], []
         for node, place in zip(self.nodes, edges.searchsorted(self.nodes)):
             before = np.arange(node - 1, edges[place - 1] - 1, -1)[:3]
             after = np.arange(node, edges[place + 1])[:3]
@@ -55,7 +56,7 @@ class SwitchConditions:
             control = int(np.argmax(jumps * np.where(held[:, left] | held[:, right], 1, 1e-6)))
             # With the same bounds binding on both sides, the arc that it ended has vanished.
             sides = solution.binding[:, before], solution.binding[:, after]
-            self.are_real &= bool((np.hstack(sides) != sides[0][:, :1]).any())
+            self.real.append(bool((np.hstack(sides) != sides[0][:, :1]).any()))
             both = bool(held[control, left] and held[control, right])
             self._switches.append(_Switch(node, control, before, after, both))
 
@@ -130,14 +131,17 @@ def breaks(solution: Solution) -> Indices:
 
 @np.errstate(all="ignore")
 def place_switches(solution: Solution) -> Solution | None:
-    """The solution with each switch where it belongs, by Newton's method; None if one is lost."""
+    """The solution with each switch where it belongs, by Newton's method; None if it fails."""
     jacobian, error = None, np.inf
     for _ in range(14):
         if not len(solution.mesh.switches):
             return solution
         conditions = SwitchConditions(solution)
-        if not conditions.are_real:
-            return None
+        if not all(conditions.real):
+            fewer = on_mesh(
+                solution, replace(solution.mesh, switches=solution.mesh.switches[conditions.real])
+            )
+            return fewer and place_switches(fewer)
         residuals = conditions.residuals(solution.z, solution.mesh.times, solution.setting)
         earlier, error = error, np.abs(residuals).max()
         # Next to a very short period, rounding puts a floor under the ringing.
@@ -168,4 +172,11 @@ def with_switches_moved(solution: Solution, move: Array, setting: Setting) -> So
     edges = (np.r_[0, each.switches, each.grid[-1]] for each in (old, mesh))
     retimed = replace(course, times=np.interp(old.times, *edges))
     moved = sharpen(setting, system.scales, mesh, retimed, system.lag)
+    return moved and replace(moved, tail_shift=solution.tail_shift)
+
+
+def on_mesh(solution: Solution, mesh: Mesh) -> Solution | None:
+    """The solution on another mesh that ends as its own does."""
+    system = solution.system
+    moved = sharpen(solution.setting, system.scales, mesh, solution.course, system.lag)
     return moved and replace(moved, tail_shift=solution.tail_shift)

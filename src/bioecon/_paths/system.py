@@ -9,6 +9,7 @@ from bioecon_solvers import Array, Block, Conditions, Direction, Indices, Unknow
 
 from .._problem.course import Course
 from .._problem.equations import stacked
+from .._problem.moves import absent
 from .._problem.setting import PROBE, Setting
 from .._problem.survey import Scales
 from .stage import (
@@ -164,6 +165,9 @@ class System:
             if not isinstance(setting.terminal, str):
                 for name, value in setting.terminal.items():
                     bounds[equations.states.index(name) - n] = value
+        # Fixed, because IPOPT needs room inside a bound and an extinct stock has none.
+        later = self.states[absent(setting), 1:]
+        upper[later] = lower[later]
         for i, limit in enumerate(equations.limits):
             self.periods(lower)[layout.limits.start + i] = -np.inf if limit.is_equality else 0
         if len(self.edits.changed):

@@ -90,6 +90,9 @@ class Optimality(Balance):
     def __init__(self, setting: Setting, scales: Scales) -> None:
         super().__init__(setting, scales, setting.equations.derived(_optimality_kernel))
 
+    def __reduce__(self) -> tuple:
+        return Optimality, (self.setting, self.scales)
+
     def near(self, start: Array) -> "Root | None":
         """The steady state that Newton's method reaches from `start`."""
         z = newton(self.conditions, start)

@@ -113,3 +113,16 @@ def extinct(setting: Setting, x: Array, scale: Array) -> Mask:
     u = controls_at(setting, x[..., None], 0.0, shares, scale)
     growth = stacked(equations.flow(x[..., None], u, setting.p(0.0), 0.0)[:-1], (x.shape[1], 24))
     return gone & ~(growth > 0).any(axis=2)
+
+
+def absent(setting: Setting) -> Mask:
+    """Which stocks are extinct from the start, whatever the others come to."""
+    x0 = setting.x0.real
+    gone = (x0 == 0) & (not setting.last_change and not setting.equations.uses_time)
+    while gone.any():
+        x = np.where(gone, 0, np.where(x0 == 0, 1, x0))[:, None] * [0.01, 0.3, 1, 3, 100]
+        still = gone & extinct(setting.unprobed(), x, np.ones(setting.equations.m)).all(axis=1)
+        if (still == gone).all():
+            break
+        gone = still
+    return gone

@@ -37,6 +37,11 @@ class Setting:
     start: float = 0
     last_change: int = field(init=False)
 
+    def __reduce__(self) -> tuple:
+        """Compiled equations do not pickle, and are made again from the model."""
+        rest = self.params, self.initial, self.horizon, self.terminal, self.step, self.start
+        return _unpickled, (self.model, *rest)
+
     @property
     def name(self) -> str:
         return self.model.name
@@ -141,6 +146,10 @@ class Setting:
             raise ModelError(f"{self.name} depends on time itself, so it has no steady state.")
         params = {name: v[-1] if type(v) is tuple else v for name, v in self.params.items()}
         return replace(self, params=params, terminal="infinite")
+
+
+def _unpickled(model: Model, *rest: Any) -> Setting:
+    return Setting(model, equations_of(model), *rest)
 
 
 def make_setting(

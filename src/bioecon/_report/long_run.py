@@ -70,7 +70,7 @@ class LongRun:
         if best is None:
             return joined(self._side_by_side(columns), aside("No steady state compares with it."))
         managed = best.values[equilibria[0].values.index]
-        losses = [self.model._sense * (managed["payoff"] - e.values["payoff"]) for e in equilibria]
+        losses = [best.rent_lost(each) for each in equilibria]
         taxes = best.taxes()
         return joined(
             self._comparison_notice(best),

@@ -1,0 +1,60 @@
+"""The manual's code and the examples run. `console` blocks install things, and are left out."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bioecon as be
+from bioecon._cli import cli
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+
+def run(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
+    text, code = page.read_text(encoding="utf-8"), {"python": "", "sh": ""}
+    for language, title, body in BLOCK.findall(text):
+        if title:
+            (tmp_path / title).write_text(body, encoding="utf-8")
+        elif language in code:
+            code[language] += body
+    for command in ([sys.executable, "-c", code["python"]], ["sh", "-ec", code["sh"]]):
+        run(command, tmp_path)
+    for scenario in tmp_path.glob("*.toml"):
+        assert "present value" in run(["bioecon", "solve", scenario], tmp_path)
+    for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    options = {flag for command in cli.commands.values() for each in command.params for flag in each.opts}
+    for name in [*be.__all__, *cli.commands, *(flag for flag in options if flag.startswith("--"))]:
+        assert f"`{name}" in text, name
+
+
+@pytest.mark.parametrize(
+    ("script", "finding"),
+    [
+        ("age_structured", r"slope 0: a pulse.*\nslope 0.3: a steady catch"),
+        ("seasonal", r"Closed in months.* 7"),
+        ("cost_of_delay", r"loss_percent"),
+        ("stable_quotas", r"within 20% a year"),
+        ("uncertain_parameters", r"offshore idle"),
+    ],
+)
+def test_an_example_runs(script, finding, tmp_path):
+    assert re.search(finding, run([sys.executable, ROOT / "examples" / f"{script}.py"], tmp_path))

@@ -18,7 +18,9 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | r
 
 def run(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -41,7 +43,9 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
 
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    options = {flag for command in cli.commands.values() for each in command.params for flag in each.opts}
+    options = {
+        flag for command in cli.commands.values() for each in command.params for flag in each.opts
+    }
     for name in [*be.__all__, *cli.commands, *(flag for flag in options if flag.startswith("--"))]:
         assert f"`{name}" in text, name
 

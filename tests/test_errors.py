@@ -151,7 +151,9 @@ def test_a_model_pickles_and_solving_never_changes_it():
 
 def test_a_steady_state_pickles_with_its_derivatives(whale):
     state = be.steady_states(whale)[0]
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(state)).elasticities(), state.elasticities())
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(state)).elasticities(), state.elasticities()
+    )
 
 
 def test_names_that_pyomo_reserves_can_be_used():

@@ -201,6 +201,12 @@ def _as_path(setting: Setting, found: Found, ipopt: Ipopt, search: str) -> Path:
             f"{setting.name}: the mesh error is {certificate.mesh_error:.1g}. Try a smaller step."
         )
         warnings.warn(notice, stacklevel=3)
+    if not solution.mesh.resolved:
+        notice = (
+            f"{setting.name}: the mesh could not be refined until the controls were smooth between "
+            "switches; the best control may switch infinitely often. The path is the best on its mesh."
+        )
+        warnings.warn(notice, stacklevel=3)
     root = solution.long_run
     return Path(
         frame=as_frame(rows[:, solution.periods_for(len(times))], every_label, columns),

@@ -191,6 +191,31 @@ def test_an_optimal_frame_can_be_simulated_again(barents):
     np.testing.assert_allclose(again, frame[again.columns], rtol=1e-6, atol=1e-7)
 
 
+def harvested_for_utility(origin=0):
+    return one_stock(
+        lambda X, h, t: 0.5 * (X - origin) * (1 - (X - origin)) - h,
+        lambda X, h, t: be.sqrt(h),
+        origin + 0.2,
+        time="continuous",
+        floor=origin,
+    )
+
+
+@pytest.mark.parametrize("horizon", [20, 50])
+def test_a_state_that_only_counts_changes_nothing(horizon):
+    counted = harvested_for_utility()
+    counted.dynamics(counted.state("total", initial=0), counted["h"])
+    path = be.solve(counted, horizon)
+    assert path.value == approx(be.solve(harvested_for_utility(), horizon).value, rel=1e-6)
+    assert (path.frame.shadow_total.abs() < 1e-7).all()
+
+
+def test_the_origin_of_a_state_changes_nothing():
+    plain, shifted = (be.solve(harvested_for_utility(origin)) for origin in (0, 100))
+    assert shifted.value == approx(plain.value, rel=1e-6)
+    assert shifted.frame.h[0] == approx(plain.frame.h[0], rel=5e-3)
+
+
 def test_an_impulse_is_refused():
     model = one_stock(
         lambda X, h, t: 0.5 * X * (1 - X) - h, lambda X, h, t: h, 1, time="continuous"

@@ -55,7 +55,11 @@ def test_a_mine_follows_hotellings_rule_and_runs_out():
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
 def test_an_exhausted_stock_is_worth_what_it_would_save_on_the_backstop(time):
     model = be.Model("backstop", time=time, discount_rate=0.05)
-    X, mined, made = model.state("X", 100, lower=0), model.control("q", lower=0), model.control("z", lower=0)
+    X, mined, made = (
+        model.state("X", 100, lower=0),
+        model.control("q", lower=0),
+        model.control("z", lower=0),
+    )
     model.dynamics(X, X * int(time == "discrete") - mined)
     model.maximize(10 * be.log(mined + made) - mined - 4 * made)
     np.testing.assert_allclose(be.solve(model).frame.shadow_X.loc[50:], 4 - 1, rtol=1e-3)
@@ -95,6 +99,18 @@ def escapement(ratio, delta=0.05, r=0.5):
 def test_constant_escapement_at_any_discount_rate(delta):
     frame = be.solve(textbook.logistic(delta=delta), 300).frame
     np.testing.assert_allclose((frame.X - frame.h)[8:-1], escapement(1, delta), rtol=1e-10)
+
+
+def test_daily_periods_come_close_to_continuous_time():
+    def fishery(time, days):
+        def growth(X, h, t):
+            return X * int(time == "discrete") + 0.5 / days * X * (1 - X) - h
+
+        return one_stock(growth, lambda X, h, t: be.sqrt(h * days) / days, 0.2, 0.05 / days, time)
+
+    daily = be.solve(fishery("discrete", 365))
+    assert daily.value == approx(be.solve(fishery("continuous", 1)).value, rel=1e-3)
+    assert daily.long_run.X == approx(0.45)
 
 
 def test_a_price_that_grows():

@@ -6,6 +6,9 @@ from pytest import approx
 
 import bioecon as be
 import textbook
+from bioecon._problem.balance import Optimality
+from bioecon._problem.roots import find_roots
+from bioecon._steady.states import long_run_setting
 from bioecon_models.gordon_schaefer import closed_forms as schaefer_forms
 from bioecon_models.yellowfin_tuna import closed_forms as tuna_forms
 from textbook import one_stock, reference
@@ -90,6 +93,21 @@ def test_an_empty_reservoir_that_refills_is_not_extinct():
     model = one_stock(lambda X, h, t: X + 1 - h, lambda X, h, t: be.sqrt(h), 3)
     (state,) = be.steady_states(model)
     assert state.values.to_dict() == approx({"X": 0, "h": 1, "payoff": 1, "shadow_X": 0.5})
+
+
+def test_all_nine_steady_states_of_two_lakes():
+    model, loads = be.Model("lakes", time="continuous", discount_rate=0.03), 0
+    for name in "AB":
+        X, load = model.state(name, 0.9, lower=0), model.control(f"u{name}", lower=0)
+        model.dynamics(X, load - 0.52 * X + X**2 / (1 + X**2))
+        loads += be.log(load) - 0.7 * X**2
+    model.maximize(loads)
+    x = np.linspace(0.01, 3, 30_000)
+    condition = 1.4 * x * (0.52 * x - x**2 / (1 + x**2)) - (0.55 - 2 * x / (1 + x**2) ** 2)
+    each = x[np.flatnonzero(np.diff(np.sign(condition)))]
+    setting, scales = long_run_setting(model, None)
+    found = sorted(tuple(root.x.round(6)) for root in find_roots(Optimality(setting, scales)))
+    np.testing.assert_allclose(found, [(a, b) for a in each for b in each], atol=1e-3)
 
 
 def test_a_continuum_is_listed_once():

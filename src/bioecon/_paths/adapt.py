@@ -27,6 +27,10 @@ _CURVED_STEP, _LINEAR_STEP = 2e-3, 2e-2
 _DEFECT = 1e-4
 _FLOOR = 1 / 512
 _MOST_INTERVALS = 40_000
+CHATTERS = (
+    "Switching the control ever faster would keep raising the value, as the payoff is not concave "
+    "in it, so there may be no optimum in continuous time. Discrete time has one"
+)
 _TO_OPENING = np.linalg.inv(np.vander(NODES, increasing=True))[0]
 
 
@@ -63,13 +67,10 @@ def adapt(solution: Solution) -> Solution:
         mesh = solution.mesh
         asked = first_mesh(setting, solution.system.scales, solution.course, setting.step).base
         grid = np.append(asked[asked < setting.horizon], mesh.grid[mesh.grid >= setting.horizon])
-        solution = _solved(solution, Mesh(grid, grid, mesh.pinned, mesh.switches))
+        solution = _solved(solution, replace(mesh, base=grid, grid=grid))
         solution = place_switches(solution) or solution
     if not solution.is_maximum():
-        raise StalledError(
-            "The control chatters as the mesh is refined: the payoff is not concave in it, so "
-            "there may be no optimum in continuous time"
-        )
+        raise StalledError(CHATTERS)
     return solution
 
 
@@ -102,11 +103,19 @@ def _subdivide(solution: Solution) -> tuple[Solution, "_Jumps"]:
         grid = np.union1d(mesh.grid, grid[:-1][asked])
         if len(grid) == len(mesh.grid):
             return solution, jumps
-        if len(grid) > _MOST_INTERVALS + len(mesh.base):
+        too_many = len(grid) > _MOST_INTERVALS + len(mesh.base)
+        finer = (
+            None if too_many or not mesh.resolved else on_mesh(solution, replace(mesh, grid=grid))
+        )
+        if finer is None:
             break
-        finer = _solved(solution, replace(mesh, grid=grid))
         solution = place_switches(finer) or finer
-    raise StalledError("The path does not converge as the mesh is refined")
+    # Some optimal controls switch infinitely often. If the states are accurate, the path stands.
+    jumps = _Jumps(solution)
+    if _defects(solution, jumps.slack).max() > 2:
+        raise StalledError("The path does not converge as the mesh is refined")
+    solution.restore()
+    return replace(solution, mesh=replace(solution.mesh, resolved=False)), jumps
 
 
 def _halved(grid: Array, times: Array, wanted: Array) -> Array:
@@ -121,7 +130,7 @@ def _halved(grid: Array, times: Array, wanted: Array) -> Array:
         grid = np.union1d(grid, (grid[:-1] + grid[1:])[split] / 2)
 
 
-def _curved(equations: Equations) -> Mask:
+def curved_controls(equations: Equations) -> Mask:
     x, u, p, t = equations.symbols()
     flow = casadi.SX(column(equations.flow(x, u, p, t, "casadi")))
     return np.array(casadi.which_depends(flow, column(u), 2, False))
@@ -135,7 +144,7 @@ class _Jumps:
         equations, scales, times = setting.equations, solution.system.scales, mesh.times
         area = np.c_[np.zeros(equations.m), (np.abs(course.u) * np.diff(times)).cumsum(axis=1)]
         means = [np.diff(np.interp(mesh.base, times, row)) / np.diff(mesh.base) for row in area]
-        typical = np.maximum(scales.u, np.max(means, axis=1) / 2)[:, None]
+        typical = np.maximum(scales.u / 100, np.max(means, axis=1) / 2)[:, None]
         size = np.maximum(np.abs(course.u), typical)
         self._refuse_impulse(solution, size / typical)
 
@@ -146,7 +155,9 @@ class _Jumps:
         units = np.append(scales.x / scales.duration, scales.payoff)[:, None]
         effect = np.nan_to_num(np.abs(table / units).max(axis=1).T * size, nan=1)
         matters = np.minimum(effect[:, 1:], effect[:, :-1]) > 1e-7
-        tolerance = np.where(equations.derived(_curved), _CURVED_STEP, _LINEAR_STEP)[:, None]
+        tolerance = np.where(equations.derived(curved_controls), _CURVED_STEP, _LINEAR_STEP)[
+            :, None
+        ]
         # A control that holds a limit follows a curve, even if it enters linearly.
         follows = np.zeros(course.u.shape, bool)
         for limit, binds in zip(equations.limits, solution.binding[2 * len(scales.variables) :]):
@@ -191,7 +202,9 @@ def _defects(solution: Solution, slack: Array) -> Array:
         rates = setting.equations.flow(inner[i * n : (i + 1) * n], course.u, p, t + node * widths)
         gap += share * stacked(rates, len(t))
     scales = system.scales
+    # A state that moves little for its size, such as a level above the sea, is judged by its range.
     size = np.maximum(np.abs(course.x[:, :-1]), scales.x[:, None])
+    size = np.minimum(size, 10 * np.ptp(course.x, axis=1)[:, None] + 1e-4 * size)
     size = np.vstack(
         (size, np.full(len(t), scales.payoff * scales.duration + abs(solution.value) / 100))
     )

@@ -64,7 +64,10 @@ def find_feasible(
     mesh = first_mesh(setting, survey.scales, survey.starts[0])
     times = mesh.base
     if setting.infinite:
-        span = min(3 * window_span(setting), _MOST_PERIODS * survey.scales.duration)
+        span = min(
+            3 * window_span(setting),
+            _MOST_PERIODS * survey.scales.duration**setting.equations.continuous,
+        )
         times = mesh.lengthened(setting, survey.scales, times[-1] + span).base
     starts, count = [survey.starts[0], survey.starts[len(survey.starts) // 2]], 8
     while len(starts) == 2 or (count < len(times) and not briefly):

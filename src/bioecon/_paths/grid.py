@@ -88,7 +88,16 @@ class Grid:
     def holds(self, x: Array) -> bool:
         return bool(((self.low <= x.T) & (self.high >= x.T)).all())
 
-    def moves(self, x: Array, t: float, actions: Array) -> Moves:
+    def _moves_within(self, x: Array, t: float, actions: Array) -> Moves:
+        """Moves that stay in the box, unless a state has none. Beyond it no value is known."""
+        moves, slack = self._moves(x, t, actions), 1e-6 * self.span
+        following = moves.following.T
+        inside = ((self.low - slack <= following) & (following <= self.high + slack)).all(axis=2).T
+        has_choice = (inside & np.isfinite(moves.payoff)).any(axis=1)
+        moves.payoff[~inside & has_choice[:, None]] = -np.inf
+        return moves
+
+    def _moves(self, x: Array, t: float, actions: Array) -> Moves:
         setting, states = self.setting, x[:, :, None]
         shape = (x.shape[1], actions.shape[1])
         u = stacked(controls_at(setting, states, t, actions[:, None, :], self._scales.u), shape)
@@ -98,7 +107,7 @@ class Grid:
         return Moves(u, np.where(allowed, following, states), np.where(allowed, payoff, -np.inf))
 
     def _box(self, covering: Array) -> tuple[Array, Array]:
-        """A box around `covering` that no move leaves; or, failing that, one twice its size."""
+        """A box around `covering` that no moderate move leaves; or, failing that, one twice its size."""
         n, scales = len(covering), self._scales
         lower, upper = (bound[:n] for bound in self.setting.bounds(0.0))
         size = np.maximum(np.abs(covering).max(axis=1), scales.x)
@@ -110,10 +119,13 @@ class Grid:
         high = np.minimum(upper, np.maximum(covering.max(axis=1), low + size / 4) + size / 20)
         first = low, np.minimum(upper, high + size)
         shares = np.array(list(product(np.linspace(1e-3, 1, 14), repeat=n))).T
-        actions = _actions(len(scales.u), 9)
+        actions = _actions(len(scales.u), 5 ** min(len(scales.u), 2))
         for _ in range(9):
             span = high - low
-            reached = self.moves(low[:, None] + span[:, None] * shares, 0.0, actions).following
+            moves = self._moves(low[:, None] + span[:, None] * shares, 0.0, actions)
+            # The far end of an unbounded control could take a stock anywhere, and is left out.
+            moderate = (np.abs(moves.u.T) < 100 * scales.u).all(axis=2).T
+            reached = np.where(moderate, moves.following, low[:, None, None])
             over = reached.max(axis=(1, 2)) > high + 1e-6 * span
             under = reached.min(axis=(1, 2)) < low - 1e-6 * span
             if not (over.any() or under.any()):
@@ -138,7 +150,7 @@ class Grid:
     def _solve(self, periods: int) -> list[Array]:
         setting, equations = self.setting, self.setting.equations
         t = periods * self.width
-        moves = self.moves(self.nodes, t - self.width * self.reaches_end, self._actions)
+        moves = self._moves_within(self.nodes, t - self.width * self.reaches_end, self._actions)
         corners = self._corners(moves.following)
         values = [
             self._final_values() if self.reaches_end else self._iterate_policy(moves, corners)
@@ -146,7 +158,7 @@ class Grid:
         for period in reversed(range(periods)):
             now = period * self.width
             if equations.uses_time or setting.p(now) != setting.p(t):
-                moves, t = self.moves(self.nodes, now, self._actions), now
+                moves, t = self._moves_within(self.nodes, now, self._actions), now
                 corners = self._corners(moves.following)
             best = self._worth(moves.payoff, corners, values[-1]).max(axis=1)
             values.append(np.maximum(best, self._dead))
@@ -180,27 +192,31 @@ class Grid:
             if (np.abs(values - earlier) <= 1e-7 * np.abs(values)).all():
                 break
         self.policy = moves.following[:, rows, choice]
-        grows = moves.following > self.nodes[..., None]
+        grows = (moves.following > self.nodes[..., None]) & np.isfinite(moves.payoff)
         self.reach = moves.following.max(axis=(1, 2), where=grows, initial=-np.inf)
         return values
 
     @np.errstate(all="ignore")
     def choose(
         self, x: Array, period: int, actions: Array | None = None, bias: Array | None = None
-    ) -> tuple[Array, Array, Array]:
-        """The best controls at each of the states `x`, where they lead, and what they are worth.
+    ) -> tuple[Array, Array, Array, Array]:
+        """The best controls at each of the states `x`, where they lead, their worth and payoff.
 
         With a `bias`, the next states are valued as if they were that much larger.
         """
-        moves = self.moves(x, period * self.width, self._actions if actions is None else actions)
+        moves = self._moves_within(
+            x, period * self.width, self._actions if actions is None else actions
+        )
         values = self._values[min(period + 1, len(self._values) - 1)]
         seen = moves.following if bias is None else moves.following + bias[..., None]
         worth = self._worth(moves.payoff, self._corners(seen), values)
         best = np.s_[..., np.arange(x.shape[1]), worth.argmax(axis=1)]
-        return moves.u[best], moves.following[best], worth[best]
+        return moves.u[best], moves.following[best], worth[best], moves.payoff[best]
 
-    def courses(self, x0: Array, periods: int, biases: Array | None = None) -> list[Course]:
-        """Greedy paths from `x0`, one for each column of `biases`, with a finer choice of actions.
+    def courses(
+        self, x0: Array, periods: int, biases: Array | None = None
+    ) -> list[tuple[Course, float]]:
+        """Greedy paths from `x0`, one for each column of `biases`, and what each earns.
 
         Near a threshold the grid may pick the wrong side. A bias, which lasts until the path is
         well away from `x0`, gives a feasible path to the other.
@@ -210,6 +226,7 @@ class Grid:
         actions = _actions(len(self._scales.u), 2 * self._actions.shape[1])
         bias = np.zeros((len(x0), 1)) if biases is None else biases
         states, controls = [np.tile(x0[:, None], bias.shape[1])], []
+        earned = np.zeros(bias.shape[1])
         choices: dict[tuple, tuple] = {}
         for period in range(periods):
             bias = bias * (np.abs(states[-1] - x0[:, None]) < np.abs(bias))
@@ -218,9 +235,17 @@ class Grid:
             key = places.tobytes(), min(period, len(self._values) - 1)
             if key not in choices:
                 choices[key] = self.choose(states[-1], period, actions, bias)
-            u, following, _ = choices[key]
+            u, following, _, payoff = choices[key]
+            earned += self._factor**period * payoff
             states.append(following)
             controls.append(u)
+        last = self._values[min(periods, len(self._values) - 1)]
+        earned += self._factor ** (periods - 1) * self._worth(
+            np.zeros(len(earned)), self._corners(states[-1]), last
+        )
         times, limits = self.width * np.arange(periods + 1.0), len(self._scales.limits)
         paths = zip(np.transpose(states, (2, 1, 0)), np.transpose(controls, (2, 1, 0)))
-        return [Course.unpriced(times, x, np.nan_to_num(u), limits) for x, u in paths]
+        return [
+            (Course.unpriced(times, x, np.nan_to_num(u), limits), value)
+            for (x, u), value in zip(paths, earned)
+        ]

@@ -17,7 +17,8 @@ from .solution import Solution
 from .system import Edits, System
 from .windows import Attempt, StalledError, roll, window_span, with_window
 
-_MOST_TAIL_PERIODS = 50_000
+_MOST_TAIL_PERIODS = 100_000
+_TOLERABLE_SHIFT = 1e-6
 
 
 def tail_tolerance(setting: Setting) -> float:
@@ -42,6 +43,8 @@ class LocalSolver:
                 certain = len(failures) > 1 or failure.status == "tail"
                 if certain and failure.course and failure.status != "infeasible":
                     refuse_unbounded(self.setting, self.survey.scales, failure.course)
+            if sum(each.status == "tail" for each in failures) > 1:
+                break
         raise SolveError(
             f"{self.setting.name}: no optimum was found from {len(failures)} starts. "
             f"{failures[0]}. Check that the payoff is bounded and smooth, and bound the states "
@@ -90,19 +93,29 @@ class LocalSolver:
         """Double the tail until doing so moves neither the rows nor the value."""
         setting = self.setting
         while True:
-            longer = self.with_longer_tail(solution)
+            try:
+                longer = self._doubled(solution)
+            except StalledError:
+                # The last doubling may already have shown the rows to be good enough.
+                if solution.tail_shift is not None and solution.tail_shift < _TOLERABLE_SHIFT:
+                    return solution
+                raise
             solution.tail_shift = longer.tail_shift = shift_between(solution, longer)
             if solution.tail_shift <= tail_tolerance(setting):
+                _refuse_bubble(solution, longer)
                 return solution
-            tail = longer.mesh.times[-1] - setting.horizon
-            if tail > window_span(setting):
-                refuse_unbounded(setting, longer.system.scales, longer.course)
-            if (
-                tail > 30 * window_span(setting)
-                or len(longer.course) - longer.rows > _MOST_TAIL_PERIODS
-            ):
-                raise StalledError("The path still moves when the horizon is lengthened")
             solution = longer
+
+    def _doubled(self, solution: Solution) -> Solution:
+        setting, tail = self.setting, solution.mesh.times[-1] - self.setting.horizon
+        if solution.tail_shift is not None and tail > window_span(setting):
+            refuse_unbounded(setting, solution.system.scales, solution.course)
+        if solution.tail_shift is not None and (
+            tail > 12 * window_span(setting) + 10 * solution.system.lag
+            or solution.system.count - solution.rows > _MOST_TAIL_PERIODS
+        ):
+            raise StalledError("The path still moves when the horizon is lengthened", "tail")
+        return self.with_longer_tail(solution)
 
     def with_longer_tail(self, solution: Solution) -> Solution:
         setting, system, course = self.setting, solution.system, solution.course
@@ -200,8 +213,12 @@ def sharpen(
     added: Array | None = None,
     *,
     from_ipopt: bool = False,
+    remeshing: bool = False,
 ) -> Solution | None:
-    """The exact solution near a course. `added` are the values of the edits' unknowns."""
+    """The exact solution near a course. `added` are the values of the edits' unknowns.
+
+    When `remeshing`, the states may move far, as a short arc that was smeared takes its shape.
+    """
     system = System(setting, mesh.times, scales, lag, edits, course)
     start = system.pack(course.at(mesh.times, lag))
     if added is not None:
@@ -215,7 +232,33 @@ def sharpen(
     z = newton(system.conditions, snap(system.conditions, start)) if from_ipopt else None
     if z is None:
         z = refine(system.conditions, start)
-    return None if z is None else Solution(system, tidy(system.conditions, z), mesh)
+    if z is None:
+        return None
+    # Newton's method is drawn to any solution of the conditions, however far or poor.
+    early = system.states[:, mesh.times <= course.times[len(course) // 2]]
+    strayed = np.abs(z - start)[early] > 0.3 * np.maximum(np.abs(start[early]), scales.x[:, None])
+    if strayed.any() and not (remeshing or system.edits.end):
+        return None
+    return Solution(system, tidy(system.conditions, z), mesh)
+
+
+def _refuse_bubble(solution: Solution, longer: Solution) -> None:
+    """The transversality condition: the present value of what is left at the end must fade."""
+    before, after = (
+        np.abs(each.course.prices[:, -1]) * each.factors.prod() for each in (solution, longer)
+    )
+    lower, upper = (bound[: len(after)] for bound in longer.setting.bounds(longer.mesh.times[-1]))
+    room = [
+        np.minimum(
+            np.minimum(s.course.x[:, -1] - lower, upper - s.course.x[:, -1]), s.system.scales.x
+        )
+        for s in (solution, longer)
+    ]
+    fading = longer.factors[len(solution.factors) :].prod()
+    stuck = (after > 0.999 * before) & (after * room[1] > 1e-4 * longer.value_scale)
+    # A stock that has run out, or soon will, may keep its present price.
+    if fading < 0.99 and (stuck & (room[1] > 0.999 * room[0])).any():
+        raise StalledError("The path found hoards a stock that it never uses")
 
 
 def shift_between(first: Solution, second: Solution) -> float:

@@ -17,13 +17,15 @@ from .._problem.survey import Scales
 class Mesh:
     """A grid, and the times at which a control jumps to or from a bound.
 
-    `base` is the grid before any refinement. `pinned` are times that must stay nodes.
+    `base` is the grid before any refinement. `pinned` are times that must stay nodes. A mesh is
+    not `resolved` if its refinement had to stop early.
     """
 
     base: Array
     grid: Array
     pinned: Array
     switches: Array = field(default_factory=lambda: np.empty(0))
+    resolved: bool = True
 
     @cached_property
     def times(self) -> Array:

@@ -59,7 +59,9 @@ def degenerate_periods(solution: Solution) -> Mask:
         course, limits = solution.course, solution.binding[2 * len(held) :]
         binds = np.vstack((np.c_[held[:n, 1:], held[:n, -1:]], 0 * held[:1], limits))[:, periods].T
         table = slopes(setting, course.x[:, periods], course.u[:, periods], course.times[periods])
-        levers = np.nan_to_num(table[:, : binds.shape[1], n:] * solution.system.scales.u, posinf=1, neginf=1)
+        levers = np.nan_to_num(
+            table[:, : binds.shape[1], n:] * solution.system.scales.u, posinf=1, neginf=1
+        )
         levers *= binds[..., None] * ~held[n:, periods].T[:, None]
         levers /= np.abs(levers).max(axis=2, keepdims=True) + 1e-300
         flags[periods] = np.linalg.matrix_rank(levers, 1e-9) < binds.sum(axis=1)
@@ -109,7 +111,8 @@ def _least_prices(
     unit = unknowns.residual_scale[variables]
     slope = matrix[:count, count:] * unknowns.scale[rows] / unit[:, None]
     base = (
-        residual[0, :count] + np.append(np.zeros(count - n), system.factors[k] * np.nan_to_num(following))
+        residual[0, :count]
+        + np.append(np.zeros(count - n), system.factors[k] * np.nan_to_num(following))
     ) / unit
     if not np.isfinite(slope.sum() + base.sum()):
         return None

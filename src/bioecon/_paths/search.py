@@ -15,19 +15,19 @@ from .._problem.course import Course
 from .._problem.roots import find_roots
 from .._problem.setting import Setting
 from .._problem.survey import Survey, survey
-from .adapt import adapt
+from .adapt import CHATTERS, adapt
 from .diagnosis import find_feasible, refuse_steep_start
 from .grid import Grid
 from .local import LocalSolver, sharpen
-from .solution import Solution, root_is_maximum
+from .screens import SAME, CoarseGrid, controls_differ, ends_at, has_rival, misses_best_control
+from .solution import Solution
 from .starts import pulses, towards
 from .windows import STAY_NEAR, Attempt, StalledError
 
 Evidence = Literal["local", "multistart", "grid", "concavity"]
 SEARCHES = ("auto", "local", "global")
 
-# Paths count as the same on a grid when they stay within this share of its span.
-_SAME = 0.04
+_CONCAVE = f"the global optimum, as the problem is concave (at {SAMPLES} sample points)"
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,7 @@ class Search:
             account = "a local optimum; no wider search was asked for"
             return Found(self._finished([self._solver.solve()]), "local", account)
         # IPOPT is slow to find pulses from a smooth start, and the grid has them at once.
-        if (
-            self.setting.equations.n == 1
-            and self.setting.stationary
-            and self._coarse_outcome()[1] is None
-        ):
+        if self._coarse and self._coarse.end is None:
             return self.widely([])
         first: Solution | None = None
         with suppress(StalledError):
@@ -80,66 +76,47 @@ class Search:
         """The cheap evidence for a local optimum, or None if there is reason to look further."""
         setting = self.setting
         if _is_concave(solution):
-            account = f"the global optimum, as the problem is concave (at {SAMPLES} sample points)"
-            return Found(solution, "concavity", account)
+            return Found(solution, "concavity", _CONCAVE)
         if not trusting or (solution.system.lag > 1 and not setting.equations.uses_time):
             return None
-        if setting.equations.n == 1:
-            if setting.stationary and self._coarse_grid_agrees(solution.course):
-                return Found(solution, "grid", "agrees with dynamic programming on a coarse grid")
+        if setting.equations.n > 1:
+            if misses_best_control(solution) or has_rival(solution, self._roots):
+                return None
+            return Found(solution, "local", "a local optimum; no rival long-run state was found")
+        if not (self._coarse and self._coarse.agrees_with(solution.course)):
             return None
-        if self._has_rival(solution):
+        if misses_best_control(solution):
             return None
-        return Found(solution, "local", "a local optimum; no rival long-run state was found")
+        return Found(solution, "grid", "agrees with dynamic programming on a coarse grid")
 
     def widely(self, known: list[Solution], *, with_pulses: bool = True) -> Found:
         """The best of `known` and of the local optima that a wide range of starts leads to."""
-        setting, scales = self.setting, self.survey.scales
-        solutions, count = list(known), setting.equations.n
-        starts: list[Course] = []
-        grid = self._fine_grid(known) if count <= 2 else None
-        known_first = True
-        if grid:
-            starts, known_first = self._grid_starts(grid, known)
-        from_grid = len(starts)
-        if count > 1:
-            starts += [
-                towards(setting, scales, r.x, r.u)
-                for r in self._roots
-                if r.attracts and not any(_ends_at(each, r) for each in known)
-            ][:6]
-        if count > 2:
-            starts += self.survey.starts[1 :: len(self.survey.starts) // 2]
-            starts += (
-                pulses(setting, scales, 2 if setting.equations.continuous else 6) * with_pulses
-            )
+        setting, solutions = self.setting, list(known)
+        grid = self._fine_grid(known) if setting.equations.n <= 2 else None
+        starts, reached = self._grid_starts(grid, known) if grid else ([], -np.inf)
+        starts += [(start, -np.inf) for start in self._other_starts(known, with_pulses)]
         hints = {"mu_init": 1e-4} if setting.equations.continuous else STAY_NEAR
-        missed = False
-        for number, start in enumerate(starts):
-            # The grid's best path gets a second, more careful try.
-            for thorough in (False, True)[: 1 + (number < min(from_grid, 1))]:
+        for start, earned in starts:
+            careful = Attempt(start, STAY_NEAR, thorough=True, tethered=True)
+            for attempt in (Attempt(start, hints), careful):
                 with suppress(StalledError, UnboundedError):
-                    solutions.append(self._solver.run(Attempt(start, hints, thorough)))
+                    solutions.append(self._solver.run(attempt))
+                # A start that still beats every solution was lost on the way, and is tried again.
+                if earned <= max(
+                    (s.value + 1e-4 * s.value_scale for s in solutions), default=-np.inf
+                ):
                     break
-            else:
-                missed |= number < min(from_grid, 1) and not known_first
         solutions = solutions or [self._solver.solve()]
         values = sorted(each.value for each in solutions)
         rivals = int((np.diff(values) > 1e-7 * solutions[0].value_scale).sum())
         best = self._finished(solutions)
         contested = bool(rivals) or best.system.lag > 1
         if _is_concave(best):
-            return self.confirm(best) or Found(best, "local", "a local optimum")
-        if grid and not missed and self._grid_confirms(grid, best):
-            size = " x ".join(str(len(axis)) for axis in grid.axes)
-            box = ", ".join(
-                f"{name} from {low:.4g} to {high:.4g}"
-                for name, low, high in zip(setting.equations.states, grid.low, grid.high)
-            )
-            account = f"the best path by dynamic programming on {size} nodes ({box})"
-            if not (setting.infinite or grid.reaches_end):
-                account += ", the last periods apart"
-            return Found(best, "grid", account, contested)
+            return Found(best, "concavity", _CONCAVE)
+        if setting.equations.continuous and misses_best_control(best):
+            raise SolveError(f"{setting.name}: no optimum was found. {CHATTERS}.")
+        if grid and _confirms(grid, setting, best, reached):
+            return Found(best, "grid", _grid_account(grid), contested)
         account = (
             f"the best of {len(starts) + len(known)} starts, which led to {rivals + 1} local "
             f"{'optima' if rivals else 'optimum'}; a better one may exist"
@@ -170,67 +147,48 @@ class Search:
         self._memo["grid"] = Grid(setting, self.survey.scales, points, actions, covering)
         return self._memo["grid"]
 
-    def _grid_starts(self, grid: Grid, known: list[Solution]) -> tuple[list[Course], bool]:
-        """The grid's paths that are not yet known, and whether its unbiased one is known."""
-        count = self.setting.equations.n
-        shares = np.kron([0.006, -0.006, 0.03, -0.03], np.eye(count))
-        biases = np.c_[np.zeros(count), grid.span[:, None] * shares]
-        periods = int(min(12 / (self.setting.force * grid.width + 1e-9), 300)) + 8
-        seen = [each.course for each in known]
-        starts: list[Course] = []
-        courses = grid.courses(self.setting.x0, periods, biases)
-        for course in courses:
+    def _grid_starts(
+        self, grid: Grid, known: list[Solution]
+    ) -> tuple[list[tuple[Course, float]], float]:
+        """The grid's paths that are not yet known, with what each earns; and the most of any."""
+        setting, scales = self.setting, self.survey.scales
+        shares = np.kron([0.006, -0.006, 0.03, -0.03], np.eye(len(grid.span)))
+        biases = np.c_[np.zeros(len(grid.span)), grid.span[:, None] * shares]
+        periods = int(min(12 / (setting.force * grid.width + 1e-9), 300)) + 8
+        paths = grid.courses(setting.x0, periods, biases)
+        seen = [(each.course, each.value) for each in known]
+        for course, value in paths:
             times = course.times[: max(len(course) // 2, 2)]
-            gaps = [np.abs(course.at(times).x - other.at(times).x).T / grid.span for other in seen]
-            if all(gap[1:].max() > 2 * _SAME for gap in gaps) or not (starts or known):
-                starts.append(course)
-                seen.append(course)
-        return starts, not starts or starts[0] is not courses[0]
+            ours, others = course.at(times), [each.at(times) for each, _ in seen]
+            apart = [(np.abs(ours.x - other.x).T / grid.span).max() > 2 * SAME for other in others]
+            if not setting.equations.continuous:
+                apart = [a or controls_differ(ours.u, o.u, scales.u) for a, o in zip(apart, others)]
+            if all(apart) or _beats(value, max(earned for _, earned in seen)):
+                seen.append((course, value))
+        return seen[len(known) :], max(value for _, value in paths)
 
-    def _has_rival(self, solution: Solution) -> bool:
-        """Whether any steady state suggests an outcome other than the one that the path has."""
-        living = [root for root in self._roots if not root.extinct.any()]
-        rivals = living + [root for root in self._roots if root.extinct.any() and root.attracts]
-        if len(rivals) > 1 or not all(root.attracts and root_is_maximum(root) for root in living):
-            return True
-        return bool(rivals) and self.setting.infinite and not _ends_at(solution, rivals[0])
+    def _other_starts(self, known: list[Solution], with_pulses: bool) -> list[Course]:
+        setting, scales, starts = self.setting, self.survey.scales, []
+        if setting.equations.n > 1:
+            unseen = [
+                r for r in self._roots if r.attracts and not any(ends_at(s, r) for s in known)
+            ]
+            starts += [towards(setting, scales, root.x, root.u) for root in unseen[:6]]
+        if setting.equations.n > 2:
+            starts += self.survey.starts[1 :: len(self.survey.starts) // 2]
+            if with_pulses:
+                starts += pulses(setting, scales, 2 if setting.equations.continuous else 6)
+        return starts
 
-    def _grid_confirms(self, grid: Grid, solution: Solution) -> bool:
-        """Whether the grid promises, within its own error, what the solution is worth."""
-        promised, scales = grid.choose(self.setting.x0[:, None], 0)[2][0], solution.system.scales
-        margin = solution.value_scale + scales.payoff * scales.duration
-        return bool(-0.05 * margin < promised - solution.value < 0.02 * margin)
-
-    def _coarse_outcome(self) -> tuple[Grid, float | None]:
-        """For one state: a coarse grid, and the stock that all its paths end at, if they do."""
-        if "coarse" not in self._memo or not self._memo["coarse"][0].holds(
+    @property
+    def _coarse(self) -> CoarseGrid | None:
+        if self.setting.equations.n > 1 or not self.setting.stationary:
+            return None
+        if "coarse" not in self._memo or not self._memo["coarse"].grid.holds(
             self.setting.x0[:, None]
         ):
-            equations = self.setting.equations
-            actions = 24 if equations.continuous else 60 if equations.m == 1 else 196
-            covering = np.c_[self.setting.x0, self.survey.starts[0].x]
-            grid = Grid(self.setting, self.survey.scales, 64, actions, covering)
-            # Composing the policy with itself ten times looks a thousand steps ahead.
-            axis, ahead = grid.axes[0], grid.policy[0]
-            for _ in range(10):
-                ahead = np.interp(ahead, axis, ahead)
-            ends = np.append(ahead[1:], np.interp(ahead[1:], axis, grid.policy[0]))
-            self._memo["coarse"] = (
-                grid,
-                ends.mean() if np.ptp(ends) < _SAME * grid.span[0] else None,
-            )
+            self._memo["coarse"] = CoarseGrid(self.setting, self.survey)
         return self._memo["coarse"]
-
-    def _coarse_grid_agrees(self, course: Course) -> bool:
-        grid, end = self._coarse_outcome()
-        if end is None:
-            return False
-        gaps = course.x[0, -1:] - end
-        if not self.setting.equations.continuous:
-            periods = np.unique(np.geomspace(1, len(course), 16).astype(int)) - 1
-            following = grid.choose(course.x[:, periods], 0)[1]
-            gaps = np.append(gaps, following[0] - course.x[0, periods + 1])
-        return bool(np.abs(gaps).max() < _SAME * grid.span[0])
 
     @property
     def _roots(self) -> list[Root]:
@@ -261,6 +219,10 @@ class Search:
         return max(refined, key=lambda each: each.value)
 
 
+def _beats(value: float, other: float) -> bool:
+    return value > other and not np.isclose(value, other, rtol=1e-6, atol=0)
+
+
 def _is_concave(solution: Solution) -> bool:
     course = solution.course
     if solution.setting.infinite:
@@ -269,6 +231,29 @@ def _is_concave(solution: Solution) -> bool:
     return is_concave(solution.setting, solution.system.scales, course)
 
 
-def _ends_at(solution: Solution, root: Root) -> bool:
-    end, scale = solution.long_run, solution.system.scales.x
-    return end is not None and np.allclose(end.x / scale, root.x / scale, 1e-5, 1e-5)
+def _confirms(grid: Grid, setting: Setting, best: Solution, reached: float) -> bool:
+    """Whether the grid values the solution about rightly. It must not have `reached` more."""
+    promised, scales = grid.choose(setting.x0[:, None], 0)[2][0], best.system.scales
+    margin = best.value_scale + scales.payoff * scales.duration
+    is_sound = -0.05 * margin < promised - reached < 0.05 * margin
+    excess = (reached - best.value) / margin
+    # A path of the grid need not end exactly at a fixed end state, so there it proves nothing.
+    if (
+        is_sound
+        and isinstance(setting.terminal, str)
+        and excess > (5e-3 if setting.equations.continuous else 2e-4)
+    ):
+        raise SolveError(
+            f"{setting.name}: no optimum was found. Dynamic programming has a path that is worth "
+            f"{100 * (reached - best.value) / best.value_scale:.2g}% more than the best local "
+            "optimum, but it could not be refined. search='local' gives a local optimum."
+        )
+    return bool(is_sound and -0.05 < excess < 5e-3)
+
+
+def _grid_account(grid: Grid) -> str:
+    setting, size = grid.setting, " x ".join(str(len(axis)) for axis in grid.axes)
+    ranges = zip(setting.equations.states, grid.low, grid.high)
+    box = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ranges)
+    caveat = "" if setting.infinite or grid.reaches_end else ", the last periods apart"
+    return f"the best path by dynamic programming on {size} nodes ({box}){caveat}"

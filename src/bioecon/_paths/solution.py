@@ -74,7 +74,10 @@ class Solution:
         gaps = np.abs(self.z[late] - early) / system.conditions.unknowns.scale[late]
         if self.setting.equations.continuous:
             gaps = gaps[~system.conditions.unknowns.is_multiplier[late]]
-        return bool(gaps.max() < 1e-10)
+        return bool(
+            gaps.max()
+            < 1e-10 / (1 if self.setting.equations.continuous else system.scales.duration)
+        )
 
     def at_rest(self) -> bool:
         """Whether the last quarter of the rows are all the same to rounding error."""

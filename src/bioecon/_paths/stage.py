@@ -109,17 +109,14 @@ def salvage_kernel(equations: Equations) -> Kernel:
 
 
 def tail_kernel(equations: Equations) -> Kernel:
-    """The price of the last states: what it was one cycle earlier, less a pull towards that cycle.
+    """The price of the last states: what it was one cycle earlier, less a pull towards their trend.
 
-    Both are carried forward by their trends, so this is exact in any steady state, cycle or
-    balanced growth. The pull settles the last period when the payoff is linear, where a price alone
-    would leave it undetermined.
+    This is exact in any steady state, cycle, even drift or balanced growth. The pull settles the
+    last period when the payoff is linear, where a price alone would leave it undetermined.
     """
-    last, earlier, link, growth, inflation, pull = (
-        casadi.SX.sym("s", equations.n) for _ in range(6)
-    )
+    last, earlier, earliest, link = (casadi.SX.sym("s", equations.n) for _ in range(4))
+    inflation, pull, ahead, behind = (casadi.SX.sym("d", equations.n) for _ in range(4))
     factor = casadi.SX.sym("factor")
-    price = inflation * link / factor - pull * (last - growth * earlier)
-    return Kernel(
-        casadi.vertcat(last, earlier, link), casadi.vertcat(factor, growth, inflation, pull), price
-    )
+    price = inflation * link / factor - pull * (last - ahead * earlier + behind * earliest)
+    data = casadi.vertcat(factor, inflation, pull, ahead, behind)
+    return Kernel(casadi.vertcat(last, earlier, earliest, link), data, price)

@@ -171,12 +171,14 @@ def with_switches_moved(solution: Solution, move: Array, setting: Setting) -> So
         return None if z is None else Solution(system, z, mesh, solution.tail_shift)
     edges = (np.r_[0, each.switches, each.grid[-1]] for each in (old, mesh))
     retimed = replace(course, times=np.interp(old.times, *edges))
-    moved = sharpen(setting, system.scales, mesh, retimed, system.lag)
+    moved = sharpen(setting, system.scales, mesh, retimed, system.lag, remeshing=True)
     return moved and replace(moved, tail_shift=solution.tail_shift)
 
 
 def on_mesh(solution: Solution, mesh: Mesh) -> Solution | None:
     """The solution on another mesh that ends as its own does."""
     system = solution.system
-    moved = sharpen(solution.setting, system.scales, mesh, solution.course, system.lag)
+    moved = sharpen(
+        solution.setting, system.scales, mesh, solution.course, system.lag, remeshing=True
+    )
     return moved and replace(moved, tail_shift=solution.tail_shift)

@@ -67,13 +67,15 @@ class System:
         self._edit_nodes = np.searchsorted(times, edits.times)
 
         course = course if lag == 1 else None
-        self._closure = _closure(scales, times, course)
+        self._closure = _closure(setting, scales, times, lag, course) if setting.infinite else []
         data, lower, upper, log_weight, self.factors = self._inputs(setting, times)
         inputs, last = nodes[:-1, None] + layout.inputs, self.states[None, :, -1]
         blocks = [Block(equations.derived(stage_kernel), inputs, inputs, nodes[:-1], data[0])]
         if setting.infinite:
             earlier = self.states[None, :, -1 - lag]
-            reads = np.hstack((last, earlier, earlier - equations.n))
+            reads = np.hstack(
+                (last, earlier, self.states[None, :, -1 - 2 * lag], earlier - equations.n)
+            )
             blocks.append(Block(equations.derived(tail_kernel), reads, last, nodes[-1:], data[1]))
         else:
             blocks.append(Block(equations.derived(salvage_kernel), last, last, nodes[-1:], data[1]))
@@ -209,18 +211,26 @@ class System:
 
 
 @np.errstate(all="ignore")
-def _closure(scales: Scales, times: Array, course: Course | None) -> list[float]:
-    """The trends of the last states and of their prices, and the strength of the pull."""
-    growth = inflation = np.ones(len(scales.x))
-    pull = scales.prices / scales.x
+def _closure(
+    setting: Setting, scales: Scales, times: Array, lag: int, course: Course | None
+) -> list[float]:
+    """The data of the tail: the prices' trend, the pull, and the weights that extrapolate."""
+    earliest, earlier, last = times[[-1 - 2 * lag, -1 - lag, -1]]
+    ones, stretch = np.ones(len(scales.x)), (last - earlier) / (earlier - earliest)
+    closure = np.array([ones, scales.prices / scales.x, ones + stretch, ones * stretch])
     if course is not None:
-        growth, _, inflation = (np.exp(rate * (times[-1] - times[-2])) for rate in course.trends())
-        # A price that merely fades is on its way to a steady state.
-        inflation = np.where((inflation > 1) | (growth > 1), inflation, 1)
+        of_states, _, of_prices = course.trends()
         end = course.at(times[-2:])
-        local = np.abs(end.prices[:, -1] / end.x[:, -1])
-        pull = np.where((inflation != 1) & (local > 0) & np.isfinite(local), local, pull)
-    return np.r_[growth, inflation, pull].tolist()
+        pull = np.abs(end.prices[:, -1] / end.x[:, -1])
+        # A price that merely fades is on its way to a steady state, and a stock whose worth keeps
+        # up with the discounting is a bubble.
+        grows = (
+            (of_prices != 0) & ((of_prices > 0) | (of_states > 0)) & (0 < pull) & (pull < np.inf)
+        )
+        grows &= of_prices + of_states < 0.9 * setting.force
+        inflation, growth = np.exp(np.array([of_prices, of_states]) * (last - earlier))
+        closure = np.where(grows, [inflation, pull, growth, 0 * ones], closure)
+    return closure.ravel().tolist()
 
 
 def within_periods(at_nodes: Array) -> Array:

@@ -40,23 +40,37 @@ def window_span(setting: Setting) -> float:
     return -np.log(_SMALLEST_WEIGHT) / setting.force if setting.delta else np.inf
 
 
+def _most_periods(setting: Setting, scales: Scales) -> int:
+    """A window's limit, which leaves slow dynamics the time to settle."""
+    return (
+        _MOST_PERIODS
+        if setting.equations.continuous
+        else int(np.clip(12 * scales.duration, _MOST_PERIODS, 12_000))
+    )
+
+
 def with_window(setting: Setting, scales: Scales, mesh: Mesh) -> Mesh:
     """The mesh, continued by one window."""
     span = min(window_span(setting), 1e3 * _MOST_PERIODS * scales.duration)
     if not setting.equations.continuous:
-        span = min(span, _MOST_PERIODS)
+        span = min(span, _most_periods(setting, scales))
     longer = mesh.lengthened(setting, scales, mesh.base[-1] + span, _FEWEST_PERIODS)
-    return longer.head(len(mesh.times) - 1 + _MOST_PERIODS)
+    return longer.head(len(mesh.times) - 1 + _most_periods(setting, scales))
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """One way to run IPOPT. `thorough` solves every window, even where the path has settled."""
+    """One way to run IPOPT.
+
+    `thorough` solves every window, even where the path has settled. `tethered` keeps the states of
+    the first window near the start's, so that IPOPT cannot wander off to another optimum.
+    """
 
     start: Course
     hints: Mapping[str, Any] = field(default_factory=dict)
     thorough: bool = False
     window: int | None = None
+    tethered: bool = False
 
 
 def roll(
@@ -67,14 +81,16 @@ def roll(
     start, window_setting, last = attempt.start, setting, len(times) - 1
     while True:
         first = len(done) if done else 0
-        stop = _window_end(setting, times, first, attempt.window)
+        stop = _window_end(setting, scales, times, first, attempt.window)
         final = stop == last and not setting.infinite
         if not final:
             window_setting = replace(window_setting, terminal="infinite")
+        guess = start.at(times[first : stop + 1])
         part = _solve(
-            window_setting, scales, ipopt, start.at(times[first : stop + 1]), attempt.hints
+            window_setting, scales, ipopt, guess, attempt.hints, attempt.tethered and not first
         )
-        kept = part if final else part.head(max(int(len(part) * _TRUSTED_SHARE), 1))
+        trusted = part.times[0] + _TRUSTED_SHARE * (part.times[-1] - part.times[0])
+        kept = part if final else part.head(max(int(part.times.searchsorted(trusted)) - 1, 1))
         done = done.then(kept) if done else kept
         if final or (setting.infinite and (done.times[-1] >= until or stop == last)):
             return done
@@ -89,21 +105,36 @@ def roll(
         start = fresh or start
 
 
-def _window_end(setting: Setting, times: Array, first: int, length: int | None) -> int:
+def _window_end(
+    setting: Setting, scales: Scales, times: Array, first: int, length: int | None
+) -> int:
     last = len(times) - 1
     stop = int(times.searchsorted(times[first] + window_span(setting)))
     if length:
         stop = first + length
     elif setting.infinite:
-        stop = min(stop, first + _MOST_PERIODS * (1 + setting.equations.continuous))
+        stop = min(
+            stop, first + _most_periods(setting, scales) * (1 + setting.equations.continuous)
+        )
     stop = max(stop, first + _FEWEST_PERIODS)
     return last if stop > last - 3 or not setting.delta else stop
 
 
 def _solve(
-    setting: Setting, scales: Scales, ipopt: Ipopt, start: Course, hints: Mapping[str, Any]
+    setting: Setting,
+    scales: Scales,
+    ipopt: Ipopt,
+    start: Course,
+    hints: Mapping[str, Any],
+    tethered: bool,
 ) -> Course:
     system = System(setting, start.times, scales, 1)
+    if tethered:
+        unknowns, states = system.conditions.unknowns, system.states[:, 1:]
+        x = np.clip(start.x[:, 1:], unknowns.lower[states], unknowns.upper[states])
+        reach = 0.15 * np.abs(x) + 0.03 * scales.x[:, None]
+        unknowns.lower[states] = np.maximum(unknowns.lower[states], x - reach)
+        unknowns.upper[states] = np.minimum(unknowns.upper[states], x + reach)
     nlp, places = transcribe(system, start).nlp()
     outcome = ipopt.solve(nlp, system.pack(start)[places[: len(nlp.variables)]], hints)
     course = system.unpack(current_values(system, places, outcome))

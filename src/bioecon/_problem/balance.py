@@ -219,6 +219,9 @@ class Root:
         continuous, duration = balance.setting.equations.continuous, balance.scales.duration
         fixed, moving = self.jacobian.copy(), np.zeros_like(self.jacobian)
         states, count = np.arange(n), n
+        if not continuous:
+            # Back from rates over the typical duration to changes over one period.
+            fixed[np.union1d(states, np.arange(len(fixed))[balance.change_rows])] /= duration
         if balance.priced and self.extinct.any():
             if self.binding[2 * balance.variables :].any():
                 return np.empty(0, complex)

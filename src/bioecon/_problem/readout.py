@@ -49,7 +49,7 @@ def clean_prices(equations: Equations, scales: Scales, x: Any, prices: Any) -> A
     """Prices in the sense of the user's objective, with rounding error as 0."""
     prices = prices * equations.sense
     worth = np.abs(prices.real) * np.maximum(np.abs(x.real), scales.x[:, None])
-    prices.real[worth < 100 * _NOISE * scales.payoff * scales.duration] = 0
+    prices.real[worth < 1e-10 * scales.payoff * scales.duration] = 0
     return prices
 
 

@@ -5,6 +5,7 @@ method. All combinations are tried when there are few, and a seeded sample when 
 """
 
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,34 @@ _MOST_COMBINATIONS = 300
 
 @np.errstate(all="ignore")
 def find_roots(balance: Balance) -> list[Root]:
-    generator, unknowns, n = np.random.default_rng(0), balance.unknowns, balance.n
+    """Several living roots suggest more, so then the search goes on until a round adds none."""
+    generator = np.random.default_rng(0)
+    roots: list[Root] = []
+    found: list[tuple[np.ndarray, ...]] = []
+    for _ in range(6):
+        found.append(
+            _round(balance, generator, [root.z for root in roots if not root.extinct.any()])
+        )
+        known, roots = len(roots), _distinct(balance, *map(np.concatenate, zip(*found)))
+        if len(roots) == known or sum(not root.extinct.any() for root in roots) < 2:
+            break
+    return roots
+
+
+def _round(
+    balance: Balance, generator: np.random.Generator, living: list[Array]
+) -> tuple[np.ndarray, ...]:
+    """The roots that one set of starts leads to, with what is held, what is extinct, and payoffs."""
+    unknowns, n = balance.unknowns, balance.n
     sides = _sides(balance, generator)
     z = _starts(balance, len(sides), generator)
+    if living:
+        # Half of the starts take each unknown from somewhere between two known roots.
+        first, second = np.take_along_axis(
+            np.array(living)[None], generator.integers(0, len(living), (2, *z[::2].shape)), 1
+        )
+        mixed = first + generator.choice([0, 0.3, 0.5], first.shape) * (second - first)
+        z[::2] = np.where((unknowns.lower < mixed) & (mixed < unknowns.upper), mixed, z[::2])
     z = np.where(sides == _LOWER, unknowns.lower, np.where(sides == _UPPER, unknowns.upper, z))
     held, extinct = sides != _FREE, moves.extinct(balance.setting, z[:, :n].T, balance.scales.u).T
     if balance.priced:
@@ -32,18 +58,27 @@ def find_roots(balance: Balance) -> list[Root]:
     converged = _newton(balance, z, held, extinct.any(axis=1))
     z, held, extinct = z[converged], held[converged], extinct[converged]
     valid, payoff = _valid(balance, z, held, extinct)
-    return _distinct(balance, z[valid], held[valid], extinct[valid], payoff[valid])
+    return z[valid], held[valid], extinct[valid], payoff[valid]
 
 
-def _sides(balance: Balance, generator: np.random.Generator) -> np.ndarray:
-    """For each start, whether each unknown is free or on one of its bounds."""
+def _options(balance: Balance) -> list[list[int]]:
     unknowns = balance.unknowns
-    options = [
+    return [
         [_LOWER]
         if low == high
         else [_FREE] + [_LOWER] * (low > -np.inf) + [_UPPER] * (high < np.inf)
         for low, high in zip(unknowns.lower.tolist(), unknowns.upper.tolist())
     ]
+
+
+def is_exhaustive(balance: Balance) -> bool:
+    """Whether every combination of binding bounds and limits is tried."""
+    return prod(map(len, _options(balance))) <= _MOST_COMBINATIONS
+
+
+def _sides(balance: Balance, generator: np.random.Generator) -> np.ndarray:
+    """For each start, whether each unknown is free or on one of its bounds."""
+    options = _options(balance)
     count = 400 if len(options) < 30 else 150
     # Most steady states have every stock alive and few limits binding.
     chance = np.full(len(options), 0.5)
@@ -57,9 +92,8 @@ def _sides(balance: Balance, generator: np.random.Generator) -> np.ndarray:
             for each, p in zip(options, chance)
         ]
     ).T
-    combinations = np.prod([len(each) for each in options], dtype=float)
-    if combinations <= _MOST_COMBINATIONS:
-        repeats = int(np.clip(1500 / combinations, 7, 30))
+    if is_exhaustive(balance):
+        repeats = int(np.clip(1500 / prod(map(len, options)), 7, 30))
         return np.vstack((sides, np.repeat(list(product(*options)), repeats, axis=0)))
     sides[:10, : balance.n] = [each[:2][-1] for each in options[: balance.n]]
     return sides
@@ -118,7 +152,7 @@ def _newton(balance: Balance, z: Array, held: Mask, any_extinct: Any) -> Mask:
         # The shift keeps a singular matrix solvable; it is uneven so that it cannot make one.
         shift = 1e-11 * (1 + diagonal / 7) * (1 + np.abs(matrix).max(axis=2))
         matrix[:, diagonal, diagonal] -= np.where(still, 1, shift)
-        step = np.linalg.solve(matrix, -residual[..., None])[..., 0]
+        step = _solve_each(matrix, -residual)
         size = np.maximum(np.abs(here) / scale, 1)
         length, error = np.abs(step / size).max(axis=1), np.abs(residual).max(axis=1)
         moved = here + step * scale * np.minimum(1, 1.5 / (length + 1e-300))[:, None]
@@ -136,6 +170,15 @@ def _newton(balance: Balance, z: Array, held: Mask, any_extinct: Any) -> Mask:
         if not len(alive):
             break
     return converged
+
+
+def _solve_each(matrices: Array, sides: Array) -> Array:
+    try:
+        return np.linalg.solve(matrices, sides[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        # One singular matrix fails the whole batch.
+        matrices[np.linalg.slogdet(matrices)[0] == 0] = np.eye(sides.shape[1])
+        return np.linalg.solve(matrices, sides[..., None])[..., 0]
 
 
 def _valid(balance: Balance, z: Array, held: Mask, extinct: Mask) -> tuple[Mask, Array]:

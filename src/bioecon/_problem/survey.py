@@ -17,6 +17,8 @@ from .setting import Setting
 _MAGNITUDES = 10 ** np.arange(-30, 30, 0.125)
 _SHARES = np.array([0.002, 0.01, 0.03, 0.07, 0.13, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9, 0.98])
 _STEPS = 24
+# In discrete time the period is the unit of time, unless the states take this many to move.
+_SLOW = 40
 
 
 @dataclass(frozen=True)
@@ -112,17 +114,19 @@ def slopes(setting: Setting, x: Array, u: Array, t: Array) -> Array:
 
 
 def _scales_at(setting: Setting, t0: float, x: Array, size: Array) -> Scales:
-    equations, duration = setting.equations, 1.0
+    equations = setting.equations
     n, times = equations.n, np.array([t0], float)
-    if equations.continuous:
-        idle = np.clip(0, *(bound[n:] for bound in setting.bounds(t0)))
-        rates = [setting.delta, 0 if setting.infinite else 1 / setting.horizon]
-        # Growth may be flat at one stock, so the rate is also taken at a smaller one.
-        for stock in (x, x / 4):
-            jacobian = slopes(setting, stock[:, None], idle[:, None], times)[0, :n, :n]
-            if np.isfinite(jacobian).all():
-                rates.append(np.abs(np.linalg.eigvals(jacobian)).max())
-        duration = 1 / (max(rates) or 1.0)
+    idle = np.clip(0, *(bound[n:] for bound in setting.bounds(t0)))
+    rates = [setting.delta, 0 if setting.infinite else 1 / setting.horizon]
+    # Growth may be flat at one stock, so the rate is also taken at a smaller one.
+    floor = np.nan_to_num(setting.bounds(t0)[0][:n], neginf=0)
+    for stock in (x, floor + (x - floor) / 4):
+        jacobian = slopes(setting, stock[:, None], idle[:, None], times)[0, :n, :n]
+        if np.isfinite(jacobian).all():
+            rates.append(np.abs(np.linalg.eigvals(jacobian) - (not equations.continuous)).max())
+    duration = float(1 / (max(rates) or 1.0))
+    if not equations.continuous and duration < _SLOW:
+        duration = 1.0
     u = _control_scales(setting, t0, x, size, duration)
     rough = Scales(size, u, np.ones(len(equations.limits)), 1.0, duration)
     point = Course.unpriced(np.append(times, t0 + 1), np.c_[x, x], u[:, None], 0)

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +11,14 @@ import pandas as pd
 
 from bioecon_solvers import Ipopt
 
+from .._errors import ModelError, SolveError
 from .._model import Model
+from .._paths.local import LocalSolver
+from .._paths.screens import ends_at
+from .._paths.windows import Attempt, StalledError
 from .._problem.balance import Optimality, Root
 from .._problem.readout import binding_names
-from .._problem.roots import find_roots
+from .._problem.roots import find_roots, is_exhaustive
 from .._problem.setting import Setting, make_setting, require_valid_bounds
 from .._problem.survey import Scales, survey
 from .._results.path import number_text
@@ -115,12 +120,21 @@ def steady_states(
     setting, scales = long_run_setting(model, params)
     with supported(setting):
         ipopt = Ipopt.choose(solver, None, False)
-        states = [judged(root, ipopt) for root in ranked_roots(setting, scales)]
+        states = [judged(root, ipopt) for root in ranked_roots(setting, scales, ipopt)]
     return sorted(states, key=lambda state: VERDICTS.index(state.verdict))
 
 
-def ranked_roots(setting: Setting, scales: Scales) -> list[Root]:
-    equations = setting.equations
+def ranked_roots(setting: Setting, scales: Scales, ipopt: Ipopt) -> list[Root]:
+    equations, balance = setting.equations, Optimality(setting, scales)
+    roots = find_roots(balance)
+    if setting.delta and not is_exhaustive(balance):
+        # A sample of the combinations may miss the one that an optimal path leads to.
+        with suppress(StalledError, SolveError, ModelError):
+            short = replace(setting, horizon=10 * scales.duration if equations.continuous else 10)
+            found = survey(short)
+            solution = LocalSolver(short, found, ipopt).run(Attempt(found.starts[0]))
+            if solution.long_run and not any(ends_at(solution, root) for root in roots):
+                roots.append(solution.long_run)
 
     def rank(root: Root) -> tuple:
         payoff = np.nan_to_num(
@@ -133,7 +147,7 @@ def ranked_roots(setting: Setting, scales: Scales) -> list[Root]:
             -(root.x / scales.x).sum(),
         )
 
-    return sorted(find_roots(Optimality(setting, scales)), key=rank)
+    return sorted(roots, key=rank)
 
 
 def judged(root: Root, ipopt: Ipopt) -> SteadyState:

@@ -85,7 +85,7 @@ def _judge_extinction(root: Root, ipopt: Ipopt) -> tuple[str, str]:
         setting = setting.starting_at(_REMNANT * scales.x)
         # A coarse grid is enough to see a remnant recover, which is the usual case.
         grid = Grid(setting, scales, 64 if len(root.x) == 1 else 16, 64, setting.x0[:, None])
-        if (grid.courses(setting.x0, 120)[0].x[:, -10:].min(axis=1) > 0.05 * scales.x).any():
+        if (grid.courses(setting.x0, 120)[0][0].x[:, -10:].min(axis=1) > 0.05 * scales.x).any():
             return "local", recovers
         found = _search_from(setting, root, ipopt)
     if found is None:

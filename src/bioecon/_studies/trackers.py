@@ -152,7 +152,7 @@ class SteadyTracker:
         self._ipopt = ipopt
 
     def fresh(self, setting: Setting) -> tuple[_Judged, bool]:
-        roots = ranked_roots(setting, survey(setting).scales)
+        roots = ranked_roots(setting, survey(setting).scales, self._ipopt)
         best = leading(judged(root, self._ipopt) for root in roots)
         if best is None:
             raise SolveError(f"{setting.name}: no steady state was found.")

@@ -16,6 +16,4 @@ for limit in (0.05, 0.1, 0.2):
         m.stable.add(m.Y[t] >= (1 - limit) * m.Y[t - 1])
     path = be.solve(problem)
     loss = 1 - path.value / unconstrained
-    print(
-        f"within {limit:.0%} a year: first catch {path.frame.Y[0]:,.0f}, {loss:.1%} of the value lost"
-    )
+    print(f"within {limit:.0%} a year: first catch {path.frame.Y[0]:,.0f}, value {-loss:+.1%}")

@@ -29,6 +29,7 @@ from ._results.path import Path, as_frame, description, time_labels
 from ._results.phases import phases
 
 _WORST_RESIDUAL = 1e-8
+_WORST_MESH = 1e-2
 _COARSE_MESH = 1e-3
 _SHORT_HORIZON = 400
 
@@ -194,7 +195,10 @@ def _as_path(setting: Setting, found: Found, ipopt: Ipopt, search: str) -> Path:
         certificate.stationarity,
         certificate.complementarity,
     )
-    if not (all(each <= _WORST_RESIDUAL for each in residuals) and certificate.second_order):
+    # A coarse step that the user asked for earns only a warning.
+    is_accurate = setting.step is not None or (certificate.mesh_error or 0) < _WORST_MESH
+    is_solved = all(each <= _WORST_RESIDUAL for each in residuals) and certificate.second_order
+    if not (is_solved and is_accurate):
         raise SolveError(f"{setting.name}: the path found fails its checks.\n{certificate}")
     if certificate.mesh_error is not None and not certificate.mesh_error < _COARSE_MESH:
         notice = (
@@ -204,7 +208,8 @@ def _as_path(setting: Setting, found: Found, ipopt: Ipopt, search: str) -> Path:
     if not solution.mesh.resolved:
         notice = (
             f"{setting.name}: the mesh could not be refined until the controls were smooth between "
-            "switches; the best control may switch infinitely often. The path is the best on its mesh."
+            "switches; the best control may switch infinitely often. The path is the best on its "
+            "mesh."
         )
         warnings.warn(notice, stacklevel=3)
     root = solution.long_run

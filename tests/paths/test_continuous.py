@@ -222,3 +222,16 @@ def test_an_impulse_is_refused():
     )
     with pytest.raises(be.UnboundedError, match="control h is unbounded at time 0"):
         be.solve(model)
+
+
+def test_a_resource_with_a_low_power_follows_the_hotelling_rule():
+    model = be.Model("capital and a resource", time="continuous", discount_rate=0.05)
+    K, X = model.state("K", 1, lower=0), model.state("X", 10, lower=0)
+    c, R = model.control("c", lower=0), model.control("R", lower=0)
+    model.dynamics(K, K**0.3 * R**0.1 - c)
+    model.dynamics(X, -R)
+    model.maximize(be.log(c))
+    frame = be.solve(model, 10, terminal="free", search="local").frame.loc[:9]
+    rent = frame.shadow_X * np.exp(-0.05 * frame.index.to_numpy())
+    np.testing.assert_allclose(rent, rent.iloc[0], rtol=1e-6)
+    np.testing.assert_allclose(0.1 * frame.K**0.3 * frame.R**-0.9 / frame.c, frame.shadow_X, 0.01)

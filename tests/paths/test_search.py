@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from pytest import approx
-from textbook import one_stock
 
 import bioecon as be
+from textbook import one_stock
 
 
 def value_iteration(payoff, delta):

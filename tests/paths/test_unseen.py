@@ -110,7 +110,7 @@ def test_daily_periods_come_close_to_continuous_time():
 
     daily = be.solve(fishery("discrete", 365))
     assert daily.value == approx(be.solve(fishery("continuous", 1)).value, rel=1e-3)
-    assert daily.long_run.X == approx(0.45)
+    assert approx(0.45) == daily.long_run.X
 
 
 def test_a_price_that_grows():

@@ -37,7 +37,7 @@ class Formula:
     """`text` is the name, the digits, the function or the relation's sign."""
 
     kind: Kind
-    parts: tuple["Formula", ...] = ()
+    parts: tuple[Formula, ...] = ()
     text: str = ""
 
 

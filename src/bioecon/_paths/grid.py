@@ -93,8 +93,8 @@ class Grid:
         moves, slack = self._moves(x, t, actions), 1e-6 * self.span
         following = moves.following.T
         inside = ((self.low - slack <= following) & (following <= self.high + slack)).all(axis=2).T
-        has_choice = (inside & np.isfinite(moves.payoff)).any(axis=1)
-        moves.payoff[~inside & has_choice[:, None]] = -np.inf
+        has_choice = (inside & np.isfinite(moves.payoff)).any(axis=1, keepdims=True)
+        moves.payoff[~inside & has_choice] = -np.inf
         return moves
 
     def _moves(self, x: Array, t: float, actions: Array) -> Moves:
@@ -107,7 +107,7 @@ class Grid:
         return Moves(u, np.where(allowed, following, states), np.where(allowed, payoff, -np.inf))
 
     def _box(self, covering: Array) -> tuple[Array, Array]:
-        """A box around `covering` that no moderate move leaves; or, failing that, one twice its size."""
+        """A box around `covering` that no moderate move leaves, or else one twice its size."""
         n, scales = len(covering), self._scales
         lower, upper = (bound[:n] for bound in self.setting.bounds(0.0))
         size = np.maximum(np.abs(covering).max(axis=1), scales.x)

@@ -225,7 +225,7 @@ def _closure(
         # A price that merely fades is on its way to a steady state, and a stock whose worth keeps
         # up with the discounting is a bubble.
         grows = (
-            (of_prices != 0) & ((of_prices > 0) | (of_states > 0)) & (0 < pull) & (pull < np.inf)
+            (of_prices != 0) & ((of_prices > 0) | (of_states > 0)) & (pull > 0) & (pull < np.inf)
         )
         grows &= of_prices + of_states < 0.9 * setting.force
         inflation, growth = np.exp(np.array([of_prices, of_states]) * (last - earlier))

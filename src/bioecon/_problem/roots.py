@@ -38,7 +38,7 @@ def find_roots(balance: Balance) -> list[Root]:
 def _round(
     balance: Balance, generator: np.random.Generator, living: list[Array]
 ) -> tuple[np.ndarray, ...]:
-    """The roots that one set of starts leads to, with what is held, what is extinct, and payoffs."""
+    """The roots that one set of starts leads to, what is held and extinct in them, and payoffs."""
     unknowns, n = balance.unknowns, balance.n
     sides = _sides(balance, generator)
     z = _starts(balance, len(sides), generator)
@@ -172,7 +172,7 @@ def _newton(balance: Balance, z: Array, held: Mask, any_extinct: Any) -> Mask:
     return converged
 
 
-def _solve_each(matrices: Array, sides: Array) -> Array:
+def _solve_each(matrices: Array, sides: Array) -> np.ndarray:
     try:
         return np.linalg.solve(matrices, sides[..., None])[..., 0]
     except np.linalg.LinAlgError:

@@ -156,12 +156,19 @@ def _control_scales(setting: Setting, t0: float, x: Array, size: Array, duration
 
 def _first_marked_effect(moves: Array) -> int | None:
     defined = np.flatnonzero(np.isfinite(moves).all(axis=0))
-    if not len(defined):
+    if len(defined) < 2:
         return None
-    effect = np.abs(moves[:, defined] - moves[:, defined[:1]]).max(axis=0)
-    if effect.max() < 1e-9:
-        return None
-    return int(defined[np.argmax(effect >= min(0.2, effect.max() / 3))])
+    effects = np.abs(moves[:, defined] - moves[:, defined[:1]])
+    while (effect := effects.max(axis=0)).max() >= 1e-9:
+        first = int(np.argmax(effect >= min(0.2, effect.max() / 3)))
+        state = effects[:, first].argmax()
+        # A low power, such as R**0.1, has a marked effect at sizes that are absurdly small.
+        is_steep = effects[state, max(first - 8, 0)] > 0.45 * effects[state, first]
+        others = np.delete(effects, state, axis=0)
+        if not is_steep or others.max(initial=0) < 1e-9:
+            return int(defined[first])
+        effects = others
+    return None
 
 
 def _first_turn(margins: Array, payoff: Array) -> int | None:

@@ -49,7 +49,10 @@ class CoarseGrid:
         beside = np.clip(course.x[:, -1:] + near * np.array([-0.4, 0.4]), grid.low, grid.high)
         u, following = grid.choose(np.c_[course.x[:, periods], beside], 0)[:2]
         strays = np.abs(following[0, :-2] - course.x[0, periods + 1]).max() > near
-        own = np.c_[course.u[:, periods], course.u[:, [-1, -1]]]
+        last = course.u[:, [-1, -1]]
+        # A smooth rule also changes there, but by less than the difference between rest and use.
+        is_smooth = np.abs(u[:, -2:] - last) < 0.6 * np.abs(last)
+        own = np.c_[course.u[:, periods], np.where(is_smooth, u[:, -2:], last)]
         return not (strays or controls_differ(u, own, self._control_scale))
 
 

@@ -76,7 +76,7 @@ def sweeps():
             )
         for method, (seconds, found) in methods.items():
             label = f"{name}, {len(values)} values of {parameter}"
-            row(label, method, f"{1e3 * seconds:.2f}", f"{seconds / ours:.1f}", error(found, exact))
+            row(label, method, f"{1e3 * seconds:.2f}", f"{seconds / ours:.2g}", error(found, exact))
 
 
 def cold():

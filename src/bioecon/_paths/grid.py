@@ -50,11 +50,20 @@ def _policy_values(places: tuple[Indices, Indices], weights: Array, payoff: Arra
 
 
 class Grid:
-    """The value function on `points` nodes a state, with about `actions` choices at each."""
+    """The value function on `points` nodes a state, with about `actions` choices at each.
+
+    A grid `like` this one, for nearby parameters, lends a first box and first values.
+    """
 
     @np.errstate(all="ignore")
     def __init__(
-        self, setting: Setting, scales: Scales, points: int, actions: int, covering: Array
+        self,
+        setting: Setting,
+        scales: Scales,
+        points: int,
+        actions: int,
+        covering: Array,
+        like: "Grid | None" = None,
     ) -> None:
         equations = setting.equations
         self.setting, self._scales, self._actions = setting, scales, _actions(equations.m, actions)
@@ -64,13 +73,15 @@ class Grid:
         periods = self._changing_periods()
         self._factor = float(setting.weight(self.width))
         self._dead = -1e3 * scales.payoff * self.width * min(1 / (1 - self._factor + 1e-9), 1e3)
-        self.low, self.high = self._box(covering)
+        self.low, self.high = self._box(covering, like if like and like.holds(covering) else None)
         self.span = self.high - self.low
         # Nodes crowd towards small stocks, and the first avoids a stock of exactly zero.
         shares = np.r_[1e-5, np.linspace(0, 1, points)[1:] ** 1.4]
         self.axes = self.low[:, None] + self.span[:, None] * shares
         self.nodes = np.array([each.ravel() for each in np.meshgrid(*self.axes, indexing="ij")])
-        self._values = self._solve(periods)
+        self._values = self._solve(
+            periods, like._values[-1] if like else np.zeros(self.nodes.shape[1])
+        )
 
     def _changing_periods(self) -> int:
         """How many periods need a value function of their own. After them one serves for all."""
@@ -106,7 +117,7 @@ class Grid:
         allowed = (missed < 1e-9) & np.isfinite(payoff + following.sum(axis=0))
         return Moves(u, np.where(allowed, following, states), np.where(allowed, payoff, -np.inf))
 
-    def _box(self, covering: Array) -> tuple[Array, Array]:
+    def _box(self, covering: Array, like: "Grid | None") -> tuple[Array, Array]:
         """A box around `covering` that no moderate move leaves, or else one twice its size."""
         n, scales = len(covering), self._scales
         lower, upper = (bound[:n] for bound in self.setting.bounds(0.0))
@@ -118,6 +129,8 @@ class Grid:
         )
         high = np.minimum(upper, np.maximum(covering.max(axis=1), low + size / 4) + size / 20)
         first = low, np.minimum(upper, high + size)
+        if like:
+            low, high = np.maximum(like.low, lower), np.minimum(like.high, upper)
         shares = np.array(list(product(np.linspace(1e-3, 1, 14), repeat=n))).T
         actions = _actions(len(scales.u), 5 ** min(len(scales.u), 2))
         for _ in range(9):
@@ -147,13 +160,15 @@ class Grid:
     def _worth(self, payoff: Array, corners: list[tuple[Indices, Array]], values: Array) -> Array:
         return payoff + self._factor * sum(values[i] * weight for i, weight in corners)
 
-    def _solve(self, periods: int) -> list[Array]:
+    def _solve(self, periods: int, guess: Array) -> list[Array]:
         setting, equations = self.setting, self.setting.equations
         t = periods * self.width
         moves = self._moves_within(self.nodes, t - self.width * self.reaches_end, self._actions)
         corners = self._corners(moves.following)
         values = [
-            self._final_values() if self.reaches_end else self._iterate_policy(moves, corners)
+            self._final_values()
+            if self.reaches_end
+            else self._iterate_policy(moves, corners, guess)
         ]
         for period in reversed(range(periods)):
             now = period * self.width
@@ -175,10 +190,12 @@ class Grid:
             values -= 10 * self._scales.prices[i] * np.abs(self.nodes[i] - target)
         return values
 
-    def _iterate_policy(self, moves: Moves, corners: list[tuple[Indices, Array]]) -> Array:
+    def _iterate_policy(
+        self, moves: Moves, corners: list[tuple[Indices, Array]], values: Array
+    ) -> Array:
         """Howard's policy iteration."""
         count = self.nodes.shape[1]
-        rows, values = np.arange(count), np.zeros(count)
+        rows = np.arange(count)
         alive = np.isfinite(moves.payoff).any(axis=1)
         for _ in range(60):
             choice = self._worth(moves.payoff, corners, values).argmax(axis=1)

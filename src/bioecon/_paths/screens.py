@@ -24,12 +24,15 @@ class CoarseGrid:
     `end` is the stock at which all its paths end, or None if they cycle or part.
     """
 
-    def __init__(self, setting: Setting, survey: Survey) -> None:
+    def __init__(self, setting: Setting, survey: Survey, like: "CoarseGrid | None" = None) -> None:
         equations = setting.equations
         actions = 24 if equations.continuous else 60 if equations.m == 1 else 196
         covering = np.c_[setting.x0, survey.starts[0].x]
-        self.grid = grid = Grid(setting, survey.scales, 64, actions, covering)
-        self._control_scale = survey.scales.u
+        grid = Grid(setting, survey.scales, 64, actions, covering, like.grid if like else None)
+        if like and grid.reach[0] - grid.low[0] < 0.5 * grid.span[0]:
+            # The borrowed box has become too wide to tell paths apart.
+            grid = Grid(setting, survey.scales, 64, actions, covering)
+        self.grid, self._control_scale = grid, survey.scales.u
         # Composing the policy with itself fourteen times looks 16,000 steps ahead.
         axis, ahead = grid.axes[0], grid.policy[0]
         for _ in range(14):

@@ -49,8 +49,10 @@ class Search:
         self.setting, self.survey = setting, known or survey(setting)
         self._memo = {} if memo is None else memo
         if self._memo.get("params") != setting.params:
+            earlier = self._memo.get("coarse")
             self._memo.clear()
-            self._memo["params"] = setting.params
+            # With a known survey the scales are as before, so the last grid is a fair first guess.
+            self._memo.update(params=setting.params, earlier=earlier if known else None)
         self._solver = LocalSolver(setting, self.survey, ipopt)
 
     def run(self, search: str) -> Found:
@@ -187,7 +189,7 @@ class Search:
         if "coarse" not in self._memo or not self._memo["coarse"].grid.holds(
             self.setting.x0[:, None]
         ):
-            self._memo["coarse"] = CoarseGrid(self.setting, self.survey)
+            self._memo["coarse"] = CoarseGrid(self.setting, self.survey, self._memo["earlier"])
         return self._memo["coarse"]
 
     @property

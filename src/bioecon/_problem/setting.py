@@ -108,15 +108,15 @@ class Setting:
             return self.params[name]
         return self.x0[self.equations.states.index(name.removeprefix(INITIAL))]
 
-    def moved(self, changes: Mapping[str, Any]) -> "Setting":
-        """This setting with other parameters and initial states, unchecked."""
+    def moved(self, changes: Mapping[str, Any], horizon: float | None = None) -> "Setting":
+        """This setting with other parameters, initial states or horizon, unchecked."""
         params, initial = dict(self.params), dict(self.initial)
         for name, value in changes.items():
             if name in params:
                 params[name] = value
             else:
                 initial[name.removeprefix(INITIAL)] = value
-        rest = self.horizon, self.terminal, self.step, self.start
+        rest = horizon or self.horizon, self.terminal, self.step, self.start
         return Setting(self.model, self.equations, params, initial, *rest)
 
     def probes(self, proportional: bool, *, with_initial: bool) -> dict[str, "Setting"]:

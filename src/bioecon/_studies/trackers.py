@@ -54,7 +54,7 @@ class PathTracker:
 
     def follow(self, setting: Setting, recent: list[Solution], weights: Weights) -> Solution | None:
         is_short = self._first.setting.horizon < setting.horizon
-        setting = replace(setting, horizon=1) if is_short else setting
+        setting = setting.moved({}, horizon=1) if is_short else setting
         solution = _continued(setting, recent[-len(weights) :], weights)
         if solution is None:
             return None

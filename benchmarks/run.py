@@ -29,7 +29,7 @@ def timed(call, repeats=3):
     return min(times), result
 
 
-def per_added_point(sweep, points, repeats=3):
+def per_added_point(sweep, points, repeats):
     whole, result = timed(lambda: sweep(points), repeats)
     return (whole - timed(lambda: sweep(points[:1]), repeats)[0]) / (len(points) - 1), result
 
@@ -67,9 +67,12 @@ def sweeps():
         inputs = [
             [v, *(each[key] for key in each if "shadow" in key)] for v, each in zip(values, steady)
         ]
-        ours, result = per_added_point(lambda v, m=model, p=parameter: be.sweep(m, {p: v}), values)
+        repeats = 1 if model.time == "continuous" else 7
+        ours, result = per_added_point(
+            lambda v, m=model, p=parameter: be.sweep(m, {p: v}), values, repeats
+        )
         methods = {"bioecon": (ours, result[stock])}
-        methods["CasADi, warm IPOPT"] = per_added_point(peers.Peer(peer).sweep, inputs)
+        methods["CasADi, warm IPOPT"] = per_added_point(peers.Peer(peer).sweep, inputs, repeats)
         if name == "blue-whale":
             methods["Pyomo, rebuilt"] = per_added_point(
                 lambda v: [peers.pyomo_whale(*p) for p in v], inputs, 1

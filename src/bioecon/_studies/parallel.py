@@ -14,7 +14,7 @@ from .study import Study, failed_row, solve_chunk
 from .trackers import Row
 
 # Each chunk pays for one solve from scratch, and is the most that an interruption can lose.
-_LARGEST_CHUNK = 2000
+_LARGEST_CHUNK, _LARGEST_SLOW_CHUNK = 10_000, 100
 _TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -24,7 +24,9 @@ def in_parallel(
 ) -> Iterator[tuple[Indices, list[Row]]]:
     """Rows for the points in `order`, chunk by chunk as they finish."""
     pool, width = _pool(workers, executor)
-    count = min(max(4 * width, len(order) // _LARGEST_CHUNK + 1), len(order))
+    is_slow = study.target == "path" and study.model.time == "continuous"
+    rounds = len(order) // (width * (_LARGEST_SLOW_CHUNK if is_slow else _LARGEST_CHUNK)) + 1
+    count = min(max(rounds, 4) * width, len(order))
     waiting = deque((chunk, 0) for chunk in np.array_split(order, count))
     running: dict[Future, tuple[Indices, int]] = {}
     try:

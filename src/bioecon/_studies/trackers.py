@@ -66,10 +66,7 @@ class PathTracker:
                 solution = adapt(solution)
         except (StalledError, SolveError):
             return None
-        # The scales, the mesh and with them the tolerances are those of the last fresh solve.
-        growth = _sizes(solution) / self._sizes
-        outgrown = ((growth > 100) | (growth < 1e-3)).any()
-        outgrown |= setting.equations.continuous and len(solution.mesh.grid) > 1.5 * len(
+        outgrown = setting.equations.continuous and len(solution.mesh.grid) > 1.5 * len(
             self._first.mesh.grid
         )
         if outgrown or (is_short and not solution.settled) or not solution.is_maximum():
@@ -77,6 +74,10 @@ class PathTracker:
         return solution
 
     def audit(self, solution: Solution) -> bool:
+        # The scales, and with them the tolerances, are those of the last fresh solve.
+        growth = _sizes(solution) / self._sizes
+        if ((growth > 100) | (growth < 1e-3)).any():
+            return False
         if self._search == "local":
             return True
         setting = solution.setting
@@ -124,7 +125,9 @@ def _trimmed(solution: Solution, keep_rows: bool) -> Solution:
     """The same solution, cut off soon after it has settled: later periods only repeat."""
     setting, system = solution.setting, solution.system
     periods = system.periods(solution.z / system.conditions.unknowns.scale)
-    moving = np.flatnonzero(np.abs(np.diff(periods)).max(axis=0) > 1e-13)
+    changes = np.abs(np.diff(periods)).max(axis=0)
+    rounding = np.clip(5 * changes[-len(changes) // 4 :].max(initial=0), 1e-13, 1e-11)
+    moving = np.flatnonzero(changes > rounding)
     count = max(
         int(moving.max(initial=0)) + 12,
         setting.last_change + 5,

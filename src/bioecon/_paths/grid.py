@@ -79,7 +79,7 @@ class Grid:
         shares = np.r_[1e-5, np.linspace(0, 1, points)[1:] ** 1.4]
         self.axes = self.low[:, None] + self.span[:, None] * shares
         self.nodes = np.array([each.ravel() for each in np.meshgrid(*self.axes, indexing="ij")])
-        self._values = self._solve(
+        self._values: list[Array] = self._solve(
             periods, like._values[-1] if like else np.zeros(self.nodes.shape[1])
         )
 

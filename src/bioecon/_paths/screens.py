@@ -32,7 +32,8 @@ class CoarseGrid:
         if like and grid.reach[0] - grid.low[0] < 0.5 * grid.span[0]:
             # The borrowed box has become too wide to tell paths apart.
             grid = Grid(setting, survey.scales, 64, actions, covering)
-        self.grid, self._control_scale = grid, survey.scales.u
+        self.grid: Grid = grid
+        self._control_scale = survey.scales.u
         # Composing the policy with itself fourteen times looks 16,000 steps ahead.
         axis, ahead = grid.axes[0], grid.policy[0]
         for _ in range(14):

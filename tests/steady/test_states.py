@@ -1,8 +1,11 @@
 """Steady states and their verdicts."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 import bioecon as be
 import textbook
@@ -157,3 +160,22 @@ def test_the_yield_frontier_with_a_stock_held(barents):
     W1 = np.linspace(2, 12, 200_001)
     W2 = (1.1 * (1 - W1 / 13) - 0.013 - 1 / W1) / 0.16
     assert frontier.h2[0] == approx((W2 * (0.84 * (1 - W2 / 0.52 / W1) - 0.0064)).max(), rel=1e-8)
+
+
+def test_two_independent_lakes_have_every_pair_of_one_lakes_steady_states():
+    model, welfare = be.Model("lakes", discount_rate=0.03), 0
+    for i in range(2):
+        X, load = model.state(f"X{i}", 1, lower=0), model.control(f"u{i}", lower=0)
+        model.dynamics(X, 0.48 * X + X**2 / (1 + X**2) + load)
+        welfare += be.log(load) - 0.7 * X**2
+    model.maximize(welfare)
+
+    def euler(x):
+        return 0.55 - 2 * x / (1 + x**2) ** 2 - 1.4 * x * (0.52 * x - x**2 / (1 + x**2))
+
+    single = [brentq(euler, *ends) for ends in ((0.1, 0.6), (0.6, 1.3), (1.3, 3))]
+    setting, scales = long_run_setting(model, None)
+    found = np.array([root.x for root in find_roots(Optimality(setting, scales))])
+    assert len(found) == 9
+    for pair in product(single, repeat=2):
+        assert np.abs(found - pair).max(axis=1).min() < 1e-7

@@ -44,10 +44,12 @@ def _round(
     z = _starts(balance, len(sides), generator)
     if living:
         # Half of the starts take each unknown from somewhere between two known roots.
-        first, second = np.take_along_axis(
-            np.array(living)[None], generator.integers(0, len(living), (2, *z[::2].shape)), 1
-        )
-        mixed = first + generator.choice([0, 0.3, 0.5], first.shape) * (second - first)
+        picks = generator.integers(0, len(living), (2, *z[::2].shape))
+        shares = generator.choice([0, 0.3, 0.5], z[::2].shape)
+        # Half of those lie on the line between the two, where unstable roots are often found.
+        picks[:, ::2], shares[::2] = picks[:, ::2, :1], generator.random((len(shares[::2]), 1))
+        first, second = np.take_along_axis(np.array(living)[None], picks, 1)
+        mixed = first + shares * (second - first)
         z[::2] = np.where((unknowns.lower < mixed) & (mixed < unknowns.upper), mixed, z[::2])
     z = np.where(sides == _LOWER, unknowns.lower, np.where(sides == _UPPER, unknowns.upper, z))
     held, extinct = sides != _FREE, moves.extinct(balance.setting, z[:, :n].T, balance.scales.u).T

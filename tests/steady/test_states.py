@@ -98,21 +98,6 @@ def test_an_empty_reservoir_that_refills_is_not_extinct():
     assert state.values.to_dict() == approx({"X": 0, "h": 1, "payoff": 1, "shadow_X": 0.5})
 
 
-def test_all_nine_steady_states_of_two_lakes():
-    model, loads = be.Model("lakes", time="continuous", discount_rate=0.03), 0
-    for name in "AB":
-        X, load = model.state(name, 0.9, lower=0), model.control(f"u{name}", lower=0)
-        model.dynamics(X, load - 0.52 * X + X**2 / (1 + X**2))
-        loads += be.log(load) - 0.7 * X**2
-    model.maximize(loads)
-    x = np.linspace(0.01, 3, 30_000)
-    condition = 1.4 * x * (0.52 * x - x**2 / (1 + x**2)) - (0.55 - 2 * x / (1 + x**2) ** 2)
-    each = x[np.flatnonzero(np.diff(np.sign(condition)))]
-    setting, scales = long_run_setting(model, None)
-    found = sorted(tuple(root.x.round(6)) for root in find_roots(Optimality(setting, scales)))
-    np.testing.assert_allclose(found, [(a, b) for a in each for b in each], atol=1e-3)
-
-
 def test_a_continuum_is_listed_once():
     model = one_stock(lambda X, h, t: X + 1 - h, lambda X, h, t: 2 * h - h**2, 3)
     assert ["continuum" in state.reason for state in be.steady_states(model)].count(True) == 1
@@ -162,11 +147,12 @@ def test_the_yield_frontier_with_a_stock_held(barents):
     assert frontier.h2[0] == approx((W2 * (0.84 * (1 - W2 / 0.52 / W1) - 0.0064)).max(), rel=1e-8)
 
 
-def test_two_independent_lakes_have_every_pair_of_one_lakes_steady_states():
-    model, welfare = be.Model("lakes", discount_rate=0.03), 0
+@pytest.mark.parametrize(("time", "stock"), [("discrete", 1), ("continuous", 0.9)])
+def test_all_nine_steady_states_of_two_lakes(time, stock):
+    model, welfare = be.Model("lakes", time=time, discount_rate=0.03), 0
     for i in range(2):
-        X, load = model.state(f"X{i}", 1, lower=0), model.control(f"u{i}", lower=0)
-        model.dynamics(X, 0.48 * X + X**2 / (1 + X**2) + load)
+        X, load = model.state(f"X{i}", stock, lower=0), model.control(f"u{i}", lower=0)
+        model.dynamics(X, (int(time == "discrete") - 0.52) * X + X**2 / (1 + X**2) + load)
         welfare += be.log(load) - 0.7 * X**2
     model.maximize(welfare)
 

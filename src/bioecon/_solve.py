@@ -15,18 +15,18 @@ from bioecon_solvers import Ipopt, UnsupportedError
 
 from ._errors import ModelError, SolveError, unknown_name
 from ._model import Model
-from ._paths.edits import Editable, solve_edited
-from ._paths.mesh import first_mesh
-from ._paths.search import SEARCHES, Found, Search
-from ._paths.system import System
-from ._paths.table import table
-from ._paths.transcription import transcribe
-from ._paths.windows import with_window
 from ._problem.setting import Setting, Terminal, make_setting, require_solvable, with_horizon
 from ._problem.survey import survey
 from ._results.certificate import certify
 from ._results.path import Path, as_frame, description, time_labels
 from ._results.phases import phases
+from ._search.edits import Editable, solve_edited
+from ._search.search import SEARCHES, Found, Search
+from ._trajectory.table import table
+from ._trajectory.windows import with_window
+from ._transcription.kkt import System
+from ._transcription.mesh import first_mesh
+from ._transcription.nlp import transcribe
 
 _WORST_RESIDUAL = 1e-8
 _WORST_MESH = 1e-2

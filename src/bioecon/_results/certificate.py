@@ -6,10 +6,10 @@ import numpy as np
 
 from bioecon_solvers import Array, Mask
 
-from .._paths.search import Found
-from .._paths.solution import Solution
 from .._problem.integration import integrate
 from .._problem.readout import binding_names
+from .._search.search import Found
+from .._trajectory.solution import Solution
 
 Span = tuple[float, float]
 

@@ -10,11 +10,11 @@ import pandas as pd
 from bioecon_solvers import Array
 
 from .._errors import ModelError
-from .._paths.derivatives import derivatives, on_the_edge
-from .._paths.solution import Solution
-from .._paths.table import table
 from .._problem.readout import binding_names
 from .._problem.setting import Setting
+from .._trajectory.derivatives import derivatives, on_the_edge
+from .._trajectory.solution import Solution
+from .._trajectory.table import table
 from .certificate import Certificate, spans_text
 from .slopes import flagged, relative_to
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from bioecon_solvers import Array
 
-from .._paths.solution import Solution
 from .._problem.readout import regime
+from .._trajectory.solution import Solution
 
 
 def phases(solution: Solution, labels: Array) -> tuple[tuple[float, float, str], ...]:

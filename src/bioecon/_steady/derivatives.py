@@ -6,11 +6,11 @@ import pandas as pd
 from bioecon_solvers import Direction, differentiate
 
 from .._errors import ModelError
-from .._paths.derivatives import on_the_edge
 from .._problem.balance import Root
 from .._problem.readout import binding_names
 from .._problem.setting import PROBE
 from .._results.slopes import flagged, relative_to
+from .._trajectory.derivatives import on_the_edge
 
 
 @np.errstate(all="ignore")

@@ -13,16 +13,16 @@ from bioecon_solvers import Ipopt
 
 from .._errors import ModelError, SolveError
 from .._model import Model
-from .._paths.local import LocalSolver
-from .._paths.screens import ends_at
-from .._paths.windows import Attempt, StalledError
 from .._problem.balance import Optimality, Root
 from .._problem.readout import binding_names
 from .._problem.roots import find_roots, is_exhaustive
 from .._problem.setting import Setting, make_setting, require_valid_bounds
 from .._problem.survey import Scales, survey
 from .._results.path import number_text
+from .._search.screens import ends_at
 from .._solve import supported
+from .._trajectory.local import LocalSolver
+from .._trajectory.windows import Attempt, StalledError
 from .derivatives import slopes_of
 from .fleets import taxes
 from .verdicts import VERDICTS, judge

@@ -7,14 +7,14 @@ import numpy as np
 
 from bioecon_solvers import Ipopt
 
+from .._dynamic_programming.grid import Grid
 from .._errors import ModelError, SolveError
-from .._paths.grid import Grid
-from .._paths.search import Found, Search
-from .._paths.solution import root_is_maximum
 from .._problem.balance import Root
 from .._problem.concavity import SAMPLES, is_concave
 from .._problem.setting import Setting
 from .._results.path import number_text
+from .._search.search import Found, Search
+from .._trajectory.solution import root_is_maximum
 
 VERDICTS = ("optimal", "local", "not_optimal")
 _REMNANT = 1e-3

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._dynamic_programming.grid import Grid
 from .._errors import ModelError, unknown_name
 from .._model import Model
-from .._paths.grid import Grid
 from .._problem.equations import stacked
 from .._problem.setting import INITIAL, Setting, by_name, make_setting, require_solvable
 from .._problem.survey import Scales, survey

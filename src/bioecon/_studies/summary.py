@@ -7,12 +7,12 @@ import numpy as np
 
 from bioecon_solvers import Array, Mask
 
-from .._paths.solution import Solution
-from .._paths.table import table
 from .._problem.equations import Equations
 from .._problem.readout import clean_prices, columns, long_run_regime, regime
 from .._problem.setting import Setting
 from .._results.path import as_frame, time_labels
+from .._trajectory.solution import Solution
+from .._trajectory.table import table
 
 FIRST = "first_"
 

@@ -8,16 +8,16 @@ import numpy as np
 from bioecon_solvers import Array, Ipopt, newton, refine
 
 from .._errors import SolveError
-from .._paths.adapt import adapt
-from .._paths.local import LocalSolver, sharpen, shift_between
-from .._paths.search import Search
-from .._paths.solution import Solution, root_is_maximum
-from .._paths.switches import with_switches_moved
-from .._paths.windows import StalledError
 from .._problem.balance import Optimality, Root
 from .._problem.setting import Setting
 from .._problem.survey import survey
+from .._search.search import Search
 from .._steady.states import judged, leading, ranked_roots
+from .._trajectory.adapt import adapt
+from .._trajectory.local import LocalSolver, sharpen, shift_between
+from .._trajectory.solution import Solution, root_is_maximum
+from .._trajectory.switches import with_switches_moved
+from .._trajectory.windows import StalledError
 from .summary import path_rows
 
 Row = dict[str, Any]

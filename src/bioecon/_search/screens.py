@@ -4,15 +4,15 @@ import numpy as np
 
 from bioecon_solvers import Array, Indices
 
+from .._dynamic_programming.grid import Grid
 from .._problem.balance import Root
 from .._problem.course import Course
 from .._problem.equations import stacked
 from .._problem.moves import controls_at
 from .._problem.setting import Setting
 from .._problem.survey import Survey
-from .adapt import curved_controls
-from .grid import Grid
-from .solution import Solution, root_is_maximum
+from .._trajectory.adapt import curved_controls
+from .._trajectory.solution import Solution, root_is_maximum
 
 # Stocks count as the same on a grid when they are within this share of its span.
 SAME = 0.04

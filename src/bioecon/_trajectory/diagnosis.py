@@ -12,9 +12,9 @@ from .._problem.course import Course
 from .._problem.equations import stacked
 from .._problem.setting import Setting
 from .._problem.survey import Scales, Survey
-from .mesh import first_mesh
-from .system import System
-from .transcription import transcribe
+from .._transcription.kkt import System
+from .._transcription.mesh import first_mesh
+from .._transcription.nlp import transcribe
 from .windows import window_span
 
 _MOST_PERIODS = 3000

@@ -13,15 +13,15 @@ from bioecon_solvers import Array, Ipopt, bounds_of, evaluate_rows, read_blocks,
 from .._errors import ModelError, SolveError
 from .._problem.course import Course
 from .._problem.survey import Survey
-from .diagnosis import Feasibility, refuse_unbounded
-from .local import LocalSolver, sharpen
-from .mesh import Mesh
+from .._trajectory.diagnosis import Feasibility, refuse_unbounded
+from .._trajectory.local import LocalSolver, sharpen
+from .._trajectory.solution import Solution
+from .._trajectory.windows import STAY_NEAR, StalledError, require_solved, window_span
+from .._transcription.kkt import Edits, System
+from .._transcription.mesh import Mesh
+from .._transcription.nlp import Transcription, current_values
 from .search import Found, Search
-from .solution import Solution
 from .starts import pulses
-from .system import Edits, System
-from .transcription import Transcription, current_values
-from .windows import STAY_NEAR, StalledError, require_solved, window_span
 
 
 class Editable:

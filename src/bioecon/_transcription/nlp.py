@@ -24,8 +24,8 @@ from bioecon_solvers import Array, Indices, Nlp, Outcome, Row, Scales as NlpScal
 from .._model import pyomo_name
 from .._problem.course import Course
 from .._problem.equations import stacked
+from .kkt import System
 from .stage import discounting, stage, stage_data
-from .system import System
 
 # How firmly the last period is held to repeating itself: it then drifts by about half a percent.
 _STIFFNESS = 100.0

@@ -10,9 +10,9 @@ from bioecon_solvers import Array, Conditions, Mask, differentiate
 from .._problem.equations import stacked
 from .._problem.moves import absent
 from .._problem.setting import PROBE, Setting
+from .._transcription.stage import discounting, stage, stage_data
 from .prices import degenerate_periods
 from .solution import Solution, present_value
-from .stage import discounting, stage, stage_data
 from .switches import SwitchConditions
 from .table import table_at
 

@@ -15,9 +15,9 @@ from bioecon_solvers import Array, Ipopt, Outcome
 from .._problem.course import Course
 from .._problem.setting import Setting
 from .._problem.survey import Scales, survey
-from .mesh import Mesh
-from .system import System
-from .transcription import current_values, transcribe
+from .._transcription.kkt import System
+from .._transcription.mesh import Mesh
+from .._transcription.nlp import current_values, transcribe
 
 _SMALLEST_WEIGHT = 1e-5
 _TRUSTED_SHARE = 0.7

@@ -11,8 +11,8 @@ from .._problem.moves import absent
 from .._problem.readout import missing
 from .._problem.setting import Setting
 from .._problem.survey import slopes
+from .._transcription.stage import discounting
 from .solution import Solution
-from .stage import discounting
 
 
 def shadow_prices(solution: Solution, z: Any, residual: Any, setting: Setting, times: Any) -> Any:

@@ -13,10 +13,10 @@ import numpy as np
 from bioecon_solvers import Array, Indices, differentiate, refine
 
 from .._problem.setting import PROBE, Setting
+from .._transcription.mesh import Mesh
+from .._transcription.stage import discounting
 from .local import sharpen
-from .mesh import Mesh
 from .solution import Solution
-from .stage import discounting
 
 # Switches this many apart hardly affect each other, so they can be probed together.
 _PROBES = 64

@@ -11,8 +11,8 @@ from bioecon_solvers import Array, Indices, Mask
 from .._problem.balance import Optimality, Root
 from .._problem.course import Course
 from .._problem.setting import Setting
-from .mesh import Mesh
-from .system import System
+from .._transcription.kkt import System
+from .._transcription.mesh import Mesh
 
 
 @dataclass

@@ -11,10 +11,10 @@ from .._errors import SolveError
 from .._problem.course import Course
 from .._problem.setting import Setting
 from .._problem.survey import Scales, Survey
+from .._transcription.kkt import Edits, System
+from .._transcription.mesh import Mesh, first_mesh
 from .diagnosis import find_feasible, refuse_steep_start, refuse_unbounded
-from .mesh import Mesh, first_mesh
 from .solution import Solution
-from .system import Edits, System
 from .windows import Attempt, StalledError, roll, window_span, with_window
 
 _MOST_TAIL_PERIODS = 100_000

@@ -14,9 +14,9 @@ from bioecon_solvers import Array, Indices, Mask
 from .._errors import UnboundedError
 from .._problem.equations import Equations, column, stacked
 from .._problem.survey import slopes
-from .mesh import Mesh, first_mesh
+from .._transcription.mesh import Mesh, first_mesh
+from .._transcription.stage import NODES
 from .solution import Solution
-from .stage import NODES
 from .switches import breaks, on_mesh, place_switches
 from .windows import StalledError
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bioecon_solvers import Ipopt
 
+from .._dynamic_programming.grid import Grid
 from .._errors import SolveError, UnboundedError
 from .._problem.balance import Optimality, Root
 from .._problem.concavity import SAMPLES, is_concave
@@ -15,14 +16,13 @@ from .._problem.course import Course
 from .._problem.roots import find_roots
 from .._problem.setting import Setting
 from .._problem.survey import Survey, survey
-from .adapt import CHATTERS, adapt
-from .diagnosis import find_feasible, refuse_steep_start
-from .grid import Grid
-from .local import LocalSolver, sharpen
+from .._trajectory.adapt import CHATTERS, adapt
+from .._trajectory.diagnosis import find_feasible, refuse_steep_start
+from .._trajectory.local import LocalSolver, sharpen
+from .._trajectory.solution import Solution
+from .._trajectory.windows import STAY_NEAR, Attempt, StalledError
 from .screens import SAME, CoarseGrid, controls_differ, ends_at, has_rival, misses_best_control
-from .solution import Solution
 from .starts import pulses, towards
-from .windows import STAY_NEAR, Attempt, StalledError
 
 Evidence = Literal["local", "multistart", "grid", "concavity"]
 SEARCHES = ("auto", "local", "global")

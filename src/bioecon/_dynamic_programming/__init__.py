@@ -1,0 +1,1 @@
+"""The Bellman equation on a grid of one or two states."""

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from ._studies.policy import policy as policy
     from ._studies.regimes import regime_changes as regime_changes, regime_map as regime_map
     from ._studies.sweep import sweep as sweep
+    from ._verify import verify as verify
 
 # Names load on first use, so that the command line starts without Pyomo and pandas.
 _HOMES = {
@@ -54,6 +55,7 @@ _HOMES = {
     "_studies.policy": "policy",
     "_studies.regimes": "regime_changes regime_map",
     "_studies.sweep": "sweep",
+    "_verify": "verify",
 }
 
 __all__ = sorted(name for names in _HOMES.values() for name in names.split())

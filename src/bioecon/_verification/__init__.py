@@ -1,0 +1,6 @@
+"""Checks on a path that see the model's equations and the path's table, and nothing of a solver."""
+
+from .checks import check
+from .findings import Verification
+
+__all__ = ["Verification", "check"]

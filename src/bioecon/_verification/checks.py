@@ -1,0 +1,198 @@
+"""The checks on a path, in order: is it a path of the model, is it optimal, what is it worth."""
+
+import numpy as np
+
+from .._problem.setting import Setting
+from .findings import Array, Findings, Verification, relative
+from .optimality import check_optimality
+from .table import Table
+from .tolerances import DISCRETE, STEP_ORDER, STEP_WIDENING, USELESS
+from .value import check_value
+
+
+@np.errstate(all="ignore")
+def check(
+    setting: Setting, times: Array, rows: Array, value: float, *, edited: bool = False
+) -> Verification:
+    """Recompute a path from its table. A fault is reported, not raised.
+
+    `times` are since the start. `rows` has a row for each column of the frame; a simulation has
+    none for prices. `edited` says that the constraints were not the model's own.
+    """
+    findings = Findings(setting)
+    times, rows = np.asarray(times, float), np.asarray(rows, float)
+    if fault := _malformed(setting, times, rows):
+        findings.worst["dynamics"] = np.inf
+        findings.failures.append(fault)
+        return findings.result()
+    try:
+        _check(Table(setting, times, rows), findings, value, edited)
+    except (np.linalg.LinAlgError, RuntimeError, ValueError) as error:
+        # Numbers near overflow can defeat the linear algebra. That must not pass as verified.
+        findings.failures.append(f"the table's numbers cannot be checked: {error}")
+    return findings.result()
+
+
+def _check(table: Table, findings: Findings, value: float, edited: bool) -> None:
+    _check_ends(table, findings, edited)
+    allowed = _check_dynamics(table, findings)
+    _check_columns(table, findings)
+    if edited:
+        findings.unchecked.append(
+            "The problem was edited in Pyomo, so its bounds, constraints and first-order "
+            "conditions were not checked."
+        )
+    else:
+        _check_constraints(table, findings, allowed)
+        if table.has_prices:
+            doubt = np.minimum(table.outcome.doubt, USELESS)
+            check_optimality(table, findings, allowed + doubt)
+        else:
+            findings.unchecked.append("The path has no prices, so optimality was not checked.")
+    check_value(table, findings, value, allowed, edited=edited or not table.has_prices)
+
+
+def _malformed(setting: Setting, times: Array, rows: Array) -> str | None:
+    equations = setting.equations
+    n, count = equations.n, len(equations.columns)
+    if len(times) < 2 or rows.shape not in ((count, len(times)), (count - n, len(times))):
+        return "the table lacks rows or columns of this model"
+    steps = np.diff(times)
+    slack = DISCRETE * setting.horizon + 4 * np.spacing(abs(float(setting.start)))
+    in_order = (steps > 0).all() if equations.continuous else (np.abs(steps - 1) < DISCRETE).all()
+    if not (in_order and abs(times[0]) <= slack and abs(times[-1] - setting.horizon) <= slack):
+        return (
+            f"the rows do not run from time {setting.label(0)} to {setting.label(setting.horizon)}"
+        )
+    missing = ~np.isfinite(rows[: n + equations.m])
+    missing[n:, -1] = False
+    if missing.any():
+        k, row = np.argwhere(missing.T)[0]
+        return f"{equations.columns[row]} at time {setting.label(times[k])}: it is {rows[row, k]}"
+    return None
+
+
+def _check_ends(table: Table, findings: Findings, edited: bool) -> None:
+    setting, states = table.setting, table.setting.equations.states
+    first, x0 = table.x[:, :1], setting.x0[:, None]
+    errors = relative(first - x0, np.maximum(np.abs(first), np.abs(x0)))
+    names = [f"the initial value of {name}" for name in states]
+    findings.record("dynamics", names, errors, table.times[:1], DISCRETE)
+    if not isinstance(setting.terminal, str) and not edited:
+        fixed = [states.index(name) for name in setting.terminal]
+        gaps = table.x[fixed, -1:] - np.array([*setting.terminal.values()])[:, None]
+        names = [f"the fixed end value of {name}" for name in setting.terminal]
+        errors = relative(gaps, table.x_terms[fixed, -1:])
+        findings.record("dynamics", names, errors, table.times[-1:], DISCRETE)
+
+
+def _check_dynamics(table: Table, findings: Findings) -> Array:
+    """Also gives each period's tolerance for the later checks, which a coarse mesh widens."""
+    setting, n, outcome = table.setting, table.n, table.outcome
+    states, closing = setting.equations.states, table.x[:, 1:]
+    errors = relative(outcome.values[:n] - closing, np.maximum(outcome.terms[:n], np.abs(closing)))
+    errors[:, table.underflowed.any(axis=0) & ~np.isfinite(outcome.values[:n]).all(axis=0)] = 0
+    errors[table.underflowed] = 0
+    findings.remark(
+        "{what} is below the range of floating point {when}. Its dynamics and the first-order "
+        "conditions were not checked there.",
+        states,
+        table.underflowed,
+        table.t,
+    )
+    allowed, doubt = np.full(len(table.t), table.tolerance), outcome.doubt.clip(max=USELESS)
+    widening = np.zeros(len(table.t))
+    if setting.equations.continuous:
+        findings.mesh_error = float(errors.max())
+        # A late `start` rounds the labels, and so the length of a short interval.
+        allowed += np.spacing(abs(setting.start) + table.times[1:]) / table.periods.width
+        findings.remark(
+            "The model could not be integrated to full accuracy {when}, and the tolerances there "
+            f"were widened by the uncertainty, to at most {USELESS:.0e}.",
+            [""],
+            doubt[None] > table.tolerance,
+            table.t,
+        )
+        errors, widening = _less_mesh_error(table, findings, errors)
+    names = [f"the dynamics of {name}" for name in states]
+    findings.record("dynamics", names, errors, table.t, allowed + doubt)
+    return allowed + widening
+
+
+def _less_mesh_error(table: Table, findings: Findings, errors: Array) -> tuple[Array, Array]:
+    """The errors that the mesh does not excuse, and how much it widens each period's tolerance.
+
+    It excuses some if it is the user's, or where a stock meets 0 under a root: there the relative
+    error of the last interval hardly falls however short that is.
+    """
+    setting, n, variation = table.setting, table.n, table.outcome.variation
+    if setting.step is not None and table.has_prices:
+        coarse = np.ones(len(table.t), bool)
+    else:
+        closing = table.model.period(table.x[:, 1:], table.u, setting.p(table.t), table.times[1:])
+        steep = [~np.isfinite(at.slopes).all(axis=0) for at in (table.at_rows, closing)]
+        coarse = steep[0] != steep[1]
+    # No method is worse than Euler's, whose error is the variation of the rates.
+    excused = np.minimum(errors, variation[:n]).clip(max=1) * coarse
+    widening = STEP_WIDENING * excused.max(axis=0)
+    widening += variation[: n + 1].max(axis=0).clip(max=1) ** STEP_ORDER * coarse
+    if coarse.all() and setting.step is not None:
+        findings.unchecked.append(
+            f"With step={setting.step:g}, errors in the dynamics that the step explains count as "
+            f"mesh error, and other tolerances were up to {table.tolerance + widening.max():.0e}."
+        )
+    else:
+        findings.remark(
+            "A slope is infinite {when}. The error in the dynamics there counts as mesh error.",
+            [""],
+            excused.max(axis=0, keepdims=True) > table.tolerance,
+            table.t,
+        )
+    return errors - excused, widening
+
+
+def _check_columns(table: Table, findings: Findings) -> None:
+    setting, t = table.setting, table.t
+    at = table.model.shown(table.x[:, :-1], table.u, setting.p(t), t)
+    same = (at.values == table.shown) | np.isnan(at.values) & np.isnan(table.shown)
+    same |= table.underflowed.any(axis=0)
+    errors = np.where(same, 0, relative(at.values - table.shown, at.terms))
+    names = [f"the column {name}" for name in [*setting.equations.output_names, "payoff"]]
+    findings.record("dynamics", names, errors, t, DISCRETE)
+
+
+def _check_constraints(table: Table, findings: Findings, allowed: Array) -> None:
+    equations, n, count = table.setting.equations, table.n, len(table.met)
+    x_terms, limit_terms, terms = table.x_terms, table.limit_terms, table.at_rows.terms[n + 1 :]
+    if not table.has_prices:
+        # A simulation carries rounding error along, such as that of emptying a stock.
+        x_terms, limit_terms, terms = (
+            np.fmax.accumulate(each, axis=1) for each in (x_terms, limit_terms, terms)
+        )
+    for bounds, sign, texts in zip((table.lower, table.upper), (1, -1), equations.bound_names):
+        names = [f"the bound {text}" for text in texts]
+        errors = relative((sign * (table.x - bounds[:n])).clip(max=0), x_terms)
+        findings.record("constraints", names[:n], errors, table.times, table.tolerance)
+        size = np.maximum(np.abs(table.u), np.abs(bounds[n:, :-1]))
+        errors = relative((sign * (table.u - bounds[n:, :-1])).clip(max=0), size)
+        findings.record("constraints", names[n:], errors, table.t, DISCRETE)
+
+    names = [f"the constraint {limit.name}" for limit in equations.limits]
+    most = np.array([np.inf if limit.is_equality else 0 for limit in equations.limits])[:, None]
+    errors = relative(np.minimum(table.state_limits.values, most[count:]), limit_terms)
+    findings.record("constraints", names[count:], errors, table.times, table.tolerance)
+    errors = relative(np.minimum(table.at_rows.values[n + 1 :], most[:count]), terms)
+    if equations.continuous and table.has_prices:
+        # A control on its bound cannot be moved to meet a limit at the row's own time.
+        outcome = table.outcome
+        mean = relative(np.minimum(outcome.values[n + 1 :], most[:count]), outcome.terms[n + 1 :])
+        errors = np.where(table.met, 0, np.minimum(errors, mean))
+        findings.remark(
+            "The constraint {what} binds {when}. It was checked at the rows and on average over "
+            "each interval, not in between.",
+            [limit.name for limit in equations.limits[:count]],
+            table.met,
+            table.t,
+        )
+    errors[:, table.underflowed.any(axis=0)] = 0
+    findings.record("constraints", names[:count], errors, table.t, allowed)

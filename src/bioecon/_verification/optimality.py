@@ -1,0 +1,220 @@
+"""The first-order conditions of each period, and the condition on the closing prices.
+
+With the Hamiltonian H = g + b q.F of `periods`, margins c(x, u) >= 0, and the bounds and limits
+s(F) >= 0 on the closing states, the period's Lagrangian is L = H + m.c + v.s, and
+
+    costate equation     L_x = this row's prices
+    each control         L_u = 0, or of the sign that presses it on its bound
+    multipliers          m, v >= 0, and 0 unless the constraint is active
+    a free end           closing prices = the slope of the salvage value
+
+So a row's price leaves out the multiplier of a bound on its own state, which is the v of the period
+before. On a kink any slope between those of its two sides will do.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .findings import Array, Findings, Mask, relative
+from .multipliers import Conditions, least_errors
+from .periods import Outcome
+from .table import Table
+from .terms import product
+from .tolerances import ON_A_LIMIT, ONE_SIDED
+
+
+def check_optimality(table: Table, findings: Findings, allowed: Array) -> None:
+    """`allowed` is the tolerance in each period."""
+    equations, n, t = table.setting.equations, table.n, table.t
+    ripple = _ripple(table)
+    parts = []
+    for batch in table.batches():
+        conditions = _conditions(table, np.arange(len(t))[batch], ripple)
+        errors = least_errors(conditions, table.tolerance)
+        excess = _one_sided_excess(table, batch, conditions, errors)
+        parts.append((errors, conditions.on_lower | conditions.on_upper, excess))
+    errors, on_bound, excess = (np.hstack(each) for each in zip(*parts))
+
+    # Only a stock that is gone, or one whose slope is undefined, may go without a price.
+    is_gone = (table.x == 0) | table.on_lower | table.on_upper
+    owed = np.isfinite(table.outcome.gradient[:n]) & ~is_gone[:, :-1]
+    errors[:n][owed & ~np.isfinite(table.prices[:, :-1])] = np.inf
+    if table.setting.infinite:
+        errors[:n, -1][~is_gone[:, -1] & np.isnan(table.prices[:, -1])] = np.inf
+    errors[:, table.underflowed.any(axis=0)] = 0
+
+    open_ = np.isnan(errors)
+    errors[open_] = 0
+    names = [f"the costate equation of {name}" for name in equations.states]
+    names += [f"the first-order condition of {name}" for name in equations.controls]
+    findings.record("stationarity", names, np.where(on_bound, 0, errors), t, allowed)
+    findings.record("complementarity", names, np.where(on_bound, errors, 0), t, allowed)
+    names = [f"the one-sided price of {name}" for name in equations.states]
+    findings.record("complementarity", names, excess, t, table.tolerance)
+    findings.remark(
+        "The first-order conditions of {what} were not checked {when}, where a price or a slope "
+        "is infinite or undefined.",
+        equations.states + equations.controls,
+        open_,
+        t,
+    )
+    findings.remark(
+        "The price of {what} is a mid-interval one {when}, on a bound or limit. It was checked "
+        "only to within its change over an interval.",
+        equations.states,
+        ripple[:, :-1] > 0,
+        t,
+    )
+    if not table.setting.infinite:
+        _check_closing_prices(table, findings)
+
+
+def _conditions(table: Table, some: np.ndarray, ripple: Array) -> Conditions:
+    n, tolerance, outcome = table.n, table.tolerance, table.outcome[some]
+    prices = table.prices[:, some]
+    residual, terms = outcome.gradient.copy(), outcome.gradient_terms.copy()
+    residual[:n] -= prices
+    terms[:n] = np.maximum(terms[:n], np.abs(prices))
+    terms[:n] += (table.price_doubt[:, some] + ripple[:, some]) / tolerance
+    for row, gradient in zip(table.periods.traced, outcome.traced):
+        if row < n:
+            residual[~np.isfinite(table.prices[row, some + 1]) & (gradient != 0)] = np.nan
+            terms += np.nan_to_num(np.abs(gradient), posinf=0) * ripple[row, some + 1] / tolerance
+
+    columns = _active_columns(table, some, outcome)
+    bends = []
+    for kink in np.flatnonzero(outcome.kinks.any(axis=1)):
+        on = outcome.kinks[kink]
+        for side in (1, -1):
+            sides = side * np.eye(len(outcome.kinks))[kink]
+            beside = table.outcome[some]
+            beside[on] = table.outcome_beside_kinks(table.periods[some[on]], sides)
+            bends.append(np.where(on, beside.gradient - outcome.gradient, 0))
+            terms = np.fmax(terms, beside.gradient_terms)
+            columns += _active_columns(table, some, beside)
+    capped = np.zeros((len(columns) + len(bends), len(some)), bool)
+    capped[len(columns) :] = True
+
+    u, states = table.u[:, some], np.zeros(prices.shape, bool)
+    near = ON_A_LIMIT * np.abs(u)
+    return Conditions(
+        residual=residual,
+        terms=terms,
+        columns=np.reshape(columns + bends, (-1, *residual.shape)),
+        capped=capped,
+        on_lower=np.vstack((states, u - table.lower[n:, some] <= near)),
+        on_upper=np.vstack((states, table.upper[n:, some] - u <= near)),
+    )
+
+
+def _active_columns(table: Table, some: np.ndarray, outcome: Outcome) -> list[Array]:
+    """The gradient of each constraint that is ever active, and 0 in the periods when it is not."""
+    n, limits, closing = table.n, table.setting.equations.limits, some + 1
+    gradients = dict(zip(table.periods.traced, outcome.traced))
+    columns = []
+
+    def add(gradient: Array, active: Mask, is_equality: bool = False) -> None:
+        if active.any():
+            columns.append(np.where(active, gradient, 0))
+            if is_equality:
+                columns.append(-columns[-1])
+
+    states = [row for row in gradients if row < n]
+    for row in states:
+        add(gradients[row], table.on_lower[row, closing])
+        add(-gradients[row], table.on_upper[row, closing])
+    # A mean over an interval is only as exact as the mesh.
+    near = table.tolerance if table.setting.equations.continuous else ON_A_LIMIT
+    for i, limit in enumerate(limits[: len(table.met)]):
+        row = n + 1 + i
+        active = table.met[i, some] | (outcome.values[row] <= near * outcome.terms[row])
+        add(gradients[row], active | limit.is_equality, limit.is_equality)
+    for i, limit in enumerate(limits[len(table.met) :]):
+        parts = [product(table.limit_slopes[i, row, closing], gradients[row]) for row in states]
+        if parts:
+            add(np.sum(parts, axis=0), table.on_limit[i, closing], limit.is_equality)
+    return columns
+
+
+def _ripple(table: Table) -> Array:
+    """How far each price may be from the costate at its row, on a boundary arc.
+
+    The arc's multiplier falls on the rows alone, so the costate is a sawtooth about the true one,
+    and the table shows its middle. A multiplier of the wrong sign earns no allowance.
+    """
+    ripple, n = np.zeros(table.x.shape), table.n
+    if not table.setting.equations.continuous:
+        return ripple
+    still = np.abs(np.diff(table.x)) <= ON_A_LIMIT * table.x_terms[:, 1:]
+    slopes = np.where(table.on_limit[:, None], table.limit_slopes, 0)[..., :-1] * still
+    limits = table.setting.equations.limits[len(table.met) :]
+    both = (slopes[[limit.is_equality for limit in limits]] != 0).any(axis=0)
+    floor = table.on_lower[:, :-1] | (slopes > 0).any(axis=0) | both
+    ceiling = table.on_upper[:, :-1] | (slopes < 0).any(axis=0) | both
+    held = floor | ceiling | still & table.on_limit[:, :-1].any(axis=0)
+    tooth = table.prices[:, :-1] - table.outcome.gradient[:n]
+    tooth = np.where(np.where(tooth > 0, floor, ceiling) & still, np.abs(tooth), 0)
+    size = 2 * (tooth + np.abs(np.diff(table.prices)))
+    ripple[:, :-1] = np.where(held & np.isfinite(size), size, 0)
+    if table.setting.infinite:
+        ripple[:, -1] = ripple[:, -2]
+    return ripple
+
+
+def _one_sided_excess(table: Table, batch: slice, conditions: Conditions, errors: Array) -> Array:
+    """Where an exhausted stock's price is above the least that the multipliers allow.
+
+    They are not unique there, and only the least is the value of one unit more. The result is the
+    largest of some trial cuts that still meets every condition.
+    """
+    n, tolerance = table.n, table.tolerance
+    excess = np.zeros(errors[:n].shape)
+    if table.setting.equations.continuous:
+        return excess
+    inward = (table.on_lower * 1 - table.on_upper)[:, :-1][:, batch]
+    movable = (conditions.columns[:, :n] != 0).any(axis=0) & (conditions.terms[:n] > 0)
+    suspects = (inward != 0) & movable & (errors <= tolerance).all(axis=0)
+    suspects &= ~table.outcome.kinks[:, batch].any(axis=0)
+
+    def allows(row: int, some: np.ndarray, cut: float) -> Mask:
+        trial = conditions[some]
+        residual = trial.residual.copy()
+        residual[row] += cut * inward[row, some] * trial.terms[row]
+        left = least_errors(replace(trial, residual=residual), tolerance)
+        return left.max(axis=0) <= tolerance / 100
+
+    for row in np.flatnonzero(suspects.any(axis=1)).tolist():
+        some = np.flatnonzero(suspects[row])
+        for cut in ONE_SIDED * 10.0 ** np.arange(8):
+            if not len(some := some[allows(row, some, cut)]):
+                break
+            excess[row, some] = cut
+        # With no least price, one unit more is infeasible, and the price means nothing.
+        excess[row, some] = 0
+    return excess
+
+
+def _check_closing_prices(table: Table, findings: Findings) -> None:
+    setting, salvage, end = table.setting, table.model.salvage, table.times[-1:]
+    states, prices = setting.equations.states, table.prices[:, -1:]
+    sides = [np.zeros(salvage.kinks), *np.eye(salvage.kinks), *-np.eye(salvage.kinks)]
+    found = [salvage(table.x[:, -1:], (), setting.p(end), end, side) for side in sides]
+    slopes = np.array([salvage.by_variable(at.slopes) for at in found])
+    bends = slopes - slopes[0]
+    least, most = slopes[0] + bends.clip(max=0).sum(axis=0), slopes[0] + bends.clip(0).sum(axis=0)
+    terms = np.maximum(salvage.by_variable(found[0].slope_terms), np.abs(prices))
+    terms += table.price_doubt[:, -1:] / table.tolerance
+    errors = relative(prices - prices.clip(least, most), terms)
+    fixed = () if isinstance(setting.terminal, str) else setting.terminal
+    free = np.array([[name not in fixed] for name in states])
+    extinct = np.isnan(prices) & (table.x[:, -1:] == 0)
+    open_ = free & (~np.isfinite(slopes[0]) | extinct)
+    names = [f"the closing price of {name}" for name in states]
+    findings.record("stationarity", names, np.where(free & ~open_, errors, 0), end, table.tolerance)
+    findings.remark(
+        "The closing price of {what} was not checked: it, or the salvage's slope, is undefined.",
+        states,
+        open_,
+        end,
+    )

@@ -1,0 +1,132 @@
+"""A path's table, with what the model says at each of its rows."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._problem.setting import Setting
+from .findings import Array, Mask
+from .intervals import continuous_outcome, held_controls
+from .periods import Outcome, Periods, discrete_outcome, joined
+from .terms import Compiled, product
+from .tolerances import (
+    CONTINUOUS,
+    DISCRETE,
+    ON_A_LIMIT,
+    PRICE_ROUNDING,
+    PRICE_SHOWN_AS_ZERO,
+    UNDERFLOW,
+)
+
+_BATCH_ENTRIES = 500_000
+"""Periods are taken in batches of this many matrix entries, which bounds the memory."""
+
+
+class Table:
+    """Prices are turned round if the model minimises. Without any, they are 0 here.
+
+    Arrays have a column for each row of the frame if they concern states, else for each period.
+    """
+
+    def __init__(self, setting: Setting, times: Array, rows: Array) -> None:
+        equations = setting.equations
+        self.setting, self.times, self.t = setting, times, times[:-1]
+        self.n = n = equations.n
+        self.model: Compiled = equations.derived(Compiled)
+        self.tolerance = CONTINUOUS if equations.continuous else DISCRETE
+        self.has_prices = len(rows) == len(equations.columns)
+        self.x, self.u = rows[:n], rows[n : n + equations.m, :-1]
+        self.shown = rows[n + equations.m : len(equations.columns) - n, :-1]
+        self.prices = rows[-n:] * equations.sense if self.has_prices else np.zeros(self.x.shape)
+        self.lower, self.upper = setting.bounds(times)
+        self.at_rows = self.model.period(self.x[:, :-1], self.u, setting.p(self.t), self.t)
+        self.state_limits = self.model.state_limits(self.x, (), setting.p(times), times)
+
+        # A state is as accurate as the terms that it came from.
+        lengths = np.diff(times)
+        arriving = self.at_rows.terms[:n] * lengths + np.abs(self.x[:, :-1]) * equations.continuous
+        self.x_terms = np.abs(self.x)
+        self.x_terms[:, 1:] = np.fmax(self.x_terms[:, 1:], np.where(arriving < np.inf, arriving, 0))
+        self.on_lower = self.x - self.lower[:n] <= ON_A_LIMIT * self.x_terms
+        self.on_upper = self.upper[:n] - self.x <= ON_A_LIMIT * self.x_terms
+        limits = self.model.state_limits
+        self.limit_slopes = limits.gradients(self.state_limits.slopes, range(limits.count))
+        inherited = np.nan_to_num(np.abs(self.limit_slopes) * self.x_terms, posinf=0).sum(axis=1)
+        self.limit_terms = np.maximum(self.state_limits.terms, inherited)
+        self.on_limit = self.state_limits.values <= ON_A_LIMIT * self.limit_terms
+        margins, terms = self.at_rows.values[n + 1 :], self.at_rows.terms[n + 1 :]
+        self.met = np.abs(margins) <= ON_A_LIMIT * terms
+
+        self.price_doubt = self._price_doubt()
+        self.periods = Periods(
+            setting=setting,
+            traced=self._traced(),
+            t=self.t,
+            width=lengths,
+            x=self.x[:, :-1],
+            u=self.u.copy(),
+            prices=np.where(np.isfinite(self.prices), self.prices, 0)[:, 1:],
+            price_terms=self.price_doubt[:, 1:] / self.tolerance,
+        )
+        if equations.continuous:
+            self.outcome = joined([self._interval_outcome(batch) for batch in self.batches()])
+        else:
+            self.outcome = discrete_outcome(self.periods, at=self.at_rows)
+
+    def batches(self) -> list[slice]:
+        size = max(1, _BATCH_ENTRIES // (self.n + len(self.u) + len(self.met)) ** 2)
+        return [slice(k, k + size) for k in range(0, len(self.t), size)]
+
+    def outcome_beside_kinks(self, periods: Periods, sides: Any) -> Outcome:
+        continuous = self.setting.equations.continuous
+        return (continuous_outcome if continuous else discrete_outcome)(periods, sides)
+
+    @cached_property
+    def underflowed(self) -> Mask:
+        """The periods in which each stock has dwindled out of the range of floating point."""
+        floor = UNDERFLOW * np.abs(self.x).max(axis=1, keepdims=True)
+        small = np.abs(self.x[:, 1:]) < floor
+        if not small.any():
+            return small
+        terms = self.outcome.terms[: self.n]
+        fading = small & (terms > 0) & (np.abs(self.outcome.values[: self.n]) < floor)
+        # A stock that is taken whole is exhausted, and comes from terms of ordinary size.
+        fading &= (terms < floor / ON_A_LIMIT) | (
+            self.outcome.values[: self.n] > terms * ON_A_LIMIT
+        )
+        index = np.arange(len(self.t))
+        began = np.maximum.accumulate(np.where(fading, index, -1), axis=1)
+        return began > np.maximum.accumulate(np.where(small, -1, index), axis=1)
+
+    def _interval_outcome(self, batch: slice) -> Outcome:
+        periods = self.periods[batch]
+        outcome = continuous_outcome(periods)
+        if self.has_prices and self.met.any():
+            closing = self.x[:, 1:][:, batch]
+            held, outcome = held_controls(periods, outcome, closing, self.met[:, batch])
+            periods.u[:] = held.u
+        return outcome
+
+    def _traced(self) -> tuple[int, ...]:
+        """The closing states that a multiplier or an unknown price may fall on, and the margins."""
+        if not self.has_prices:
+            return ()
+        limited = ((self.limit_slopes != 0) & self.on_limit[:, None]).any(axis=0)
+        states = self.on_lower | self.on_upper | limited | ~np.isfinite(self.prices)
+        margins = range(self.n + 1, self.model.period.count)
+        return *np.flatnonzero(states[:, 1:].any(axis=1)).tolist(), *margins
+
+    def _price_doubt(self) -> Array:
+        """How far each price may be off because it is negligible beside its period's payoff."""
+        setting, period = self.setting, self.model.period
+        own = period.rows == self.n
+        variables = np.abs(np.vstack((self.x[:, :-1], self.u)))[period.columns[own]]
+        stakes = product(self.at_rows.slope_terms[own], variables)
+        stake = np.where(np.isfinite(stakes), stakes, 0).sum(axis=0)
+        duration = 1 / setting.force if setting.force > 0 else np.inf
+        if not setting.infinite:
+            duration = min(duration, setting.horizon)
+        size = np.maximum(self.x_terms, np.hstack((self.x_terms[:, 1:], self.x_terms[:, -1:])))
+        natural = np.append(stake, stake[-1]) * max(duration, 1) / np.where(size > 0, size, np.inf)
+        return natural * np.where(self.prices == 0, PRICE_SHOWN_AS_ZERO, PRICE_ROUNDING)

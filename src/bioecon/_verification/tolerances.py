@@ -1,0 +1,37 @@
+"""What counts as an error. Every number is relative to the terms of one equation in one period."""
+
+DISCRETE = 1e-8
+"""Newton's method reaches 1e-12 or so. The rest is room for ill-conditioned periods."""
+
+CONTINUOUS = 1e-6
+"""A default mesh is refined to about 1e-8 in the states, and costates are less accurate."""
+
+INTEGRATION = 1e-8
+"""Our own integration is a hundred times finer than what it judges."""
+
+STEP_WIDENING = 100
+"""On a mesh of the user's, how much less accurate than the states the costates may be."""
+
+STEP_ORDER = 4
+"""On such a mesh an integral may be off by its integrand's relative variation to this power."""
+
+ON_A_LIMIT = 1e-9
+"""A bound, a constraint or a kink is active if it is this near. Solvers meet them to 1e-11."""
+
+PRICE_ROUNDING = 1e-13
+"""A price is a difference of payoffs, so it is known to this share of their terms at best."""
+
+PRICE_SHOWN_AS_ZERO = 1e-9
+"""A price of 0 stands for any at which the whole stock is worth this share of those terms."""
+
+ONE_SIDED = 1e-6
+"""An exhausted stock's price is too high if one that is lower by this share would do as well."""
+
+UNDERFLOW = 1e-145
+"""Near this share of its largest, a stock's square leaves floating point, and 0 may be shown."""
+
+CANCELLATION = 1e-2
+"""The share of the payoffs' terms that the value is compared with, if the payoffs are smaller."""
+
+USELESS = 1e-2
+"""An estimate that is less certain than this checks nothing."""

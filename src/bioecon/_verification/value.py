@@ -1,0 +1,132 @@
+"""The present value: the rows' payoffs, and what follows the last row.
+
+After a finite horizon that is the salvage value. After an infinite one it is V(x_T). If the problem
+no longer changes with time, the prices q are the gradient of one function V, so for any earlier row
+
+    V(x_k) = earned from k to T + b V(x_T)          V(x_T) = V(x_k) + integral of q.dx
+
+with b the discount factor from k to T. Hence V(x_T) = (earned + integral) / (1 - b). The integral
+is 0 at rest or over a whole cycle, and has a closed form in balanced growth. Otherwise it is a
+trapezoid, whose error is of second order in x_T - x_k and widens the tolerance.
+"""
+
+import numpy as np
+
+from .findings import Array, Findings, relative
+from .table import Table
+from .terms import product
+from .tolerances import CANCELLATION, ON_A_LIMIT, USELESS
+
+_LONGEST_CYCLE = 1000
+_MOST_PERIODS_AHEAD = 20_000
+"""How far a model that depends on time is followed, to see that it repeats."""
+
+
+def check_value(
+    table: Table, findings: Findings, value: float, tolerances: Array, *, edited: bool
+) -> None:
+    setting, n, end = table.setting, table.n, table.times[-1:]
+    weights, lost = setting.weight(table.times), table.underflowed.any(axis=0)
+    payoffs, terms = table.outcome.values[n], table.outcome.terms[n]
+    if lost.any() and not setting.equations.continuous:
+        payoffs = np.where(lost, table.shown[-1] * setting.equations.sense, payoffs)
+        terms = np.where(lost, np.abs(payoffs), terms)
+    sizes = np.abs(payoffs) + CANCELLATION * terms
+    total, size = product(weights[:-1], payoffs).sum(), product(weights[:-1], sizes).sum()
+    doubt = np.nansum(weights[:-1] * terms * table.outcome.doubt)
+    # A period with a wider tolerance widens the value's only by its own share.
+    allowed = np.fmax(product(weights[:-1], sizes) @ tolerances / size, table.tolerance)
+    value *= setting.equations.sense
+    if not setting.infinite:
+        salvage = table.model.salvage(table.x[:, -1:], (), setting.p(end), end)
+        rest = float(product(weights[-1], salvage.values[0, 0]))
+        size += product(weights[-1], salvage.terms[0, 0]) * CANCELLATION
+    else:
+        rest, spread = (0.0, np.inf) if edited else _tail(table, payoffs, sizes)
+        rest, spread = (float(product(weights[-1], each)) for each in (rest, spread))
+        if np.isfinite(value) and not spread <= USELESS * (size + abs(rest)):
+            share = relative(np.array(value - total), max(size, abs(value)))
+            if share > allowed:
+                findings.unchecked.append(
+                    f"The value was not checked: {100 * share:.2g}% of it lies past the last row, "
+                    "and the table does not show what follows."
+                )
+            return
+        if spread > allowed * (size + abs(rest)):
+            findings.unchecked.append(
+                f"The value was checked only to {spread / (size + abs(rest)):.0e}: "
+                f"{100 * abs(rest) / (size + abs(rest)):.2g}% of it lies past the last row, and "
+                "was estimated from the last prices."
+            )
+        doubt += spread
+    gap = np.maximum(abs(value - total - rest) - doubt, 0)
+    error = relative(np.array([[gap]]), size + abs(rest))
+    findings.record("value", ["the present value"], error, table.times[:1], allowed)
+
+
+def _tail(table: Table, payoffs: Array, sizes: Array) -> tuple[float, float]:
+    """V(x_T) by the surest of the estimates, and how far off that may be."""
+    setting, times = table.setting, table.times
+    first = max(int(times.searchsorted(setting.last_change - 1e-9)), len(times) - _LONGEST_CYCLE)
+    if first >= len(times) - 1:
+        return 0.0, np.inf
+    x, prices, times = table.x[:, first:], table.prices[:, first:], times[first:]
+    back = times[-1] - times[:-1]
+    # Rows so far back that their weight overflows are of no use.
+    earned, size = (
+        np.cumsum((each[first:] / setting.weight(back))[::-1])[::-1] * setting.weight(back)
+        for each in (payoffs, sizes)
+    )
+    moves, mean = x[:, -1:] - x[:, :-1], (prices[:, -1:] + prices[:, :-1]) / 2
+    integrals = product(mean, moves)
+    shares = relative(moves, np.maximum(np.abs(x[:, -1:]), np.abs(x[:, :-1])))
+    doubts = np.abs(product(prices[:, -1:] - prices[:, :-1], moves)) + np.abs(integrals) * shares
+    if len(times) > 3:
+        grown, doubt = _balanced_growth(x[:, -4:], prices[:, -4:], np.diff(times[-4:]))
+        if setting.equations.continuous:
+            # Constant controls follow the growth only to second order.
+            doubt += np.abs(grown) * shares[:, -1] ** 2
+        better = doubt < doubts[:, -1]
+        integrals[better, -1], doubts[better, -1] = grown[better], doubt[better]
+    rest = -np.expm1(-setting.force * back)
+    # Each row may be off by a part of the tolerance, which a short span would magnify.
+    noise = table.tolerance / 100 * (size + np.abs(product(mean, moves)).sum(axis=0))
+    estimates, spreads = (earned + integrals.sum(axis=0)) / rest, doubts.sum(axis=0) + noise
+    spreads = np.where(np.isfinite(estimates + spreads), spreads / rest, np.inf)
+    if not setting.equations.uses_time:
+        best = len(spreads) - 1 - spreads[::-1].argmin()
+        return estimates[best], spreads[best]
+    cycles = np.flatnonzero((shares <= ON_A_LIMIT).all(axis=0))
+    if len(cycles) and _repeats(table, first + cycles[-1]):
+        return estimates[cycles[-1]], spreads[cycles[-1]]
+    return 0.0, np.inf
+
+
+def _balanced_growth(x: Array, prices: Array, widths: Array) -> tuple[Array, Array]:
+    """Each state's integral of q dx over the last period if both grow steadily, and its doubt."""
+    growth, inflation = (np.log(each[:, 1:] / each[:, :-1]) for each in (x, prices))
+    both = growth[:, -1] + inflation[:, -1]
+    integral = prices[:, -2] * x[:, -2] * growth[:, -1] * np.where(both, np.expm1(both) / both, 1)
+    unsteady = (np.ptp(growth / widths, axis=1) + np.ptp(inflation / widths, axis=1)) * widths[-1]
+    # One state's price depends on all the others.
+    worst = np.nanmax(np.append(unsteady[integral != 0], 0))
+    return integral, np.abs(integral) * np.maximum(unsteady, worst)
+
+
+def _repeats(table: Table, first: int) -> bool:
+    """Whether a model that depends on time is the same in each later cycle of the rows."""
+    setting, length = table.setting, table.times[-1] - table.times[first]
+    x, u, t = table.x[:, first:-1], table.u[:, first:], table.t[first:]
+    count = int(-np.log(table.tolerance / 100) / (setting.force * length)) + 2
+    if count * len(t) > _MOST_PERIODS_AHEAD or setting.equations.continuous:
+        return False
+    times = t + length * np.arange(count)[:, None]
+    x, p = np.broadcast_to(x[:, None], (len(x), *times.shape)), setting.p(times)
+    period = table.model.period(x, u, p, times)
+    limits = table.model.state_limits(x, (), p, times)
+    pairs = [(period.values, period.terms), (period.slopes, period.slope_terms)]
+    pairs += [(limits.values, limits.terms), *((b, np.abs(b)) for b in setting.bounds(times))]
+    return all(
+        ((each == each[:, :1]) | (np.abs(each - each[:, :1]) <= ON_A_LIMIT * terms)).all()
+        for each, terms in pairs
+    )

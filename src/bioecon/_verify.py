@@ -1,0 +1,62 @@
+"""Checking a path against its model."""
+
+import numpy as np
+
+from ._errors import ModelError, SolveError
+from ._model import Model
+from ._problem.equations import equations_of
+from ._problem.setting import make_setting, with_horizon
+from ._results.path import Path
+from ._verification import Verification, check
+
+
+def verify(model: Model, path: Path) -> Verification:
+    """Recompute a path's dynamics, constraints, first-order conditions and value from its table.
+
+    The path may be fresh, saved or pickled. A simulated one has no prices, and is checked for
+    feasibility and value. The result has the worst errors, and says what could not be checked.
+
+    Raises
+    ------
+    ModelError
+        If the path is not one of this model.
+    SolveError
+        If a check fails.
+    """
+    found = examine(model, path)
+    if found.failures:
+        raise SolveError(f"{model.name}: the path fails its checks.\n{found}")
+    return found
+
+
+def examine(model: Model, path: Path) -> Verification:
+    """As `verify`, with any failures in the result."""
+    equations = equations_of(model)
+    if not isinstance(path, Path):
+        raise ModelError(
+            f"{model.name}: expected a Path, not {type(path).__name__}. read_path() opens one."
+        )
+    settings, columns = path.settings, equations.columns
+    if missing := {"time", "horizon", "terminal", "step", "start"} - set(settings):
+        raise ModelError(f"{model.name}: the path's settings lack {', '.join(sorted(missing))}.")
+    if path.certificate is None and len(path.frame.columns) < len(columns):
+        columns = columns[: -equations.n]
+    for what, its, ours in (
+        ("name", [path.name], [model.name]),
+        ("time", [settings["time"]], [model.time]),
+        ("columns", list(path.frame.columns), columns),
+        ("parameters", list(path.params), equations.parameters),
+    ):
+        if set(its) != set(ours):
+            raise ModelError(
+                f"{model.name}: this path is of another model. It has the {what} "
+                f"{', '.join(map(str, its))}, and the model has {', '.join(ours)}."
+            )
+    setting = make_setting(model, path.params, path.initial, settings["start"])
+    setting = with_horizon(setting, settings["horizon"], settings["terminal"], settings["step"])
+    times = path.frame.index.to_numpy(float) - setting.start
+    if not equations.continuous:
+        # A fractional `start` leaves rounding error in the labels.
+        times = np.round(times, 6)
+    rows = path.frame[columns].to_numpy(float).T
+    return check(setting, times, rows, path.value, edited=bool(settings.get("edited")))

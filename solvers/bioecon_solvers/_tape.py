@@ -1,45 +1,37 @@
 """Pyomo expressions as flat tapes, replayed on NumPy arrays, CasADi symbols or Pyomo objects."""
 
-import operator
-from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
-import casadi
 import numpy as np
 from pyomo.core import expr as pyomo_expr
 from pyomo.core.expr.numvalue import native_numeric_types
 
+from ._operations import OPERATIONS, Form, Operation
+from .intervals import Interval
+
 Library = Literal["numpy", "casadi", "pyomo"]
 Step = tuple[str, Any]
-
-_FUNCTIONS = (
-    *("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
-    *("asin", "acos", "atan", "asinh", "acosh", "atanh", "ceil", "floor"),
-)
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "sum": lambda *terms: reduce(operator.add, terms) if terms else 0.0,
-    "prod": operator.mul,
-    "mon": operator.mul,
-    "div": operator.truediv,
-    "pow": operator.pow,
-    "neg": operator.neg,
-    "<=": operator.le,
-    "<": operator.lt,
-    "==": operator.eq,
-}
+LEAVES = ("variable", "datum", "number")
 
 
-def _operations(module: Any, absolute: Any, choose: Any) -> dict[str, Callable[..., Any]]:
-    functions = {name: getattr(module, name) for name in _FUNCTIONS}
-    return {**_ARITHMETIC, **functions, "abs": absolute, "Expr_if": choose}
+def _pyomo_form(operation: Operation) -> Form:
+    """Plain numbers go to NumPy, as Python raises on a 1/0 in a branch that is not taken."""
+
+    def form(*arguments: Any) -> Any:
+        for each in arguments:
+            if type(each) not in (float, int):
+                return operation.pyomo(*arguments)
+        with np.errstate(all="ignore"):
+            return float(operation.numpy(*map(np.float64, arguments)))
+
+    return form
 
 
-_LIBRARIES = {
-    # This form of abs keeps the imaginary part that complex-step derivatives need.
-    "numpy": _operations(np, lambda a: a * np.sign(np.real(a)), np.where),
-    "casadi": _operations(casadi, casadi.fabs, casadi.if_else),
-    "pyomo": _operations(pyomo_expr, abs, pyomo_expr.Expr_if),
+_FORMS: dict[Library, dict[str, Form]] = {
+    "numpy": {name: each.numpy for name, each in OPERATIONS.items()},
+    "casadi": {name: each.casadi for name, each in OPERATIONS.items()},
+    "pyomo": {name: _pyomo_form(each) for name, each in OPERATIONS.items()},
 }
 
 
@@ -55,7 +47,7 @@ class Tape(NamedTuple):
 
     def values(self, variables: Sequence[Any], data: Sequence[Any], library: Library) -> list[Any]:
         """The value of every step."""
-        operations, values = _LIBRARIES[library], []
+        operations, values = _FORMS[library], []
         for name, argument in self.steps:
             if name == "variable":
                 values.append(variables[argument])
@@ -71,6 +63,23 @@ class Tape(NamedTuple):
         values = self.values(variables, data, library)
         return [values[each] for each in self.results]
 
+    def enclosures(self, variables: Sequence[Interval], data: Sequence[Interval]) -> list[Interval]:
+        """An interval that holds the values of each step."""
+        leaves, found = {"variable": variables, "datum": data}, []
+        for name, argument in self.steps:
+            if name in LEAVES:
+                found.append((argument, argument) if name == "number" else leaves[name][argument])
+            else:
+                found.append(OPERATIONS[name].interval(*[found[each] for each in argument]))
+        return found
+
+    def moving(self) -> list[bool]:
+        """For each step, whether it depends on a variable."""
+        moves: list[bool] = []
+        for name, argument in self.steps:
+            moves.append(name == "variable" if name in LEAVES else any(moves[i] for i in argument))
+        return moves
+
 
 class Trace(NamedTuple):
     """A tape, the Pyomo objects at its leaves, and the Pyomo node behind each step."""
@@ -79,6 +88,22 @@ class Trace(NamedTuple):
     variables: list[Any]
     data: list[Any]
     nodes: list[Any]
+
+    def edges(self, kind: str) -> list[tuple[Any, Any]]:
+        """Each "kink" or "jump" that the variables can cross: its term, and what decides it.
+
+        For a kink, that is an expression which is zero there.
+        """
+        steps, moves, found = self.tape.steps, self.tape.moving(), []
+        for (name, arguments), node in zip(steps, self.nodes):
+            if name in LEAVES or OPERATIONS[name].edge != kind or not moves[arguments[0]]:
+                continue
+            decider = self.nodes[arguments[0]]
+            if isinstance(decider, pyomo_expr.RelationalExpression):
+                left, right = (self.nodes[side] for side in steps[arguments[0]][1])
+                decider = right - left
+            found.append((node, decider))
+        return found
 
 
 def trace(expressions: Iterable[Any], *, numbers_as_data: bool = False) -> Trace:
@@ -98,12 +123,24 @@ def trace(expressions: Iterable[Any], *, numbers_as_data: bool = False) -> Trace
         group.append(node)
         return record(node, name, len(group) - 1)
 
+    def within_range(node: Any) -> int:
+        """A choice on `low <= body <= high`, as one choice inside another."""
+        condition = node.args[0]
+        low, body, high = map(visit, condition.args)
+        step, otherwise = visit(node.args[1]), visit(node.args[2])
+        for sides, strict in zip(((low, body), (body, high)), condition.strict):
+            holds = record(condition, "<" if strict else "<=", sides)
+            step = record(node, "Expr_if", (holds, step, otherwise))
+        return step
+
     def visit(node: Any, literal: bool = not numbers_as_data) -> int:
-        if type(node) in native_numeric_types:
+        if type(node) in native_numeric_types or type(node) is bool:
             return record(node, "number", float(node)) if literal else leaf(node, "datum", data)
         if id(node) in seen:
             return seen[id(node)]
         if not node.is_expression_type():
+            if node.is_constant():
+                return visit(float(node()), literal)
             is_variable = node.is_variable_type()
             step = leaf(node, "variable", variables) if is_variable else leaf(node, "datum", data)
         elif node.is_named_expression_type():
@@ -111,6 +148,8 @@ def trace(expressions: Iterable[Any], *, numbers_as_data: bool = False) -> Trace
         elif (name := _operation_name(node)) == "pow":
             # A literal exponent lets x**2 be differentiated at 0 and below.
             step = record(node, name, (visit(node.args[0]), visit(node.args[1], True)))
+        elif name == "Expr_if" and isinstance(node.args[0], pyomo_expr.RangedExpression):
+            step = within_range(node)
         else:
             step = record(node, name, tuple([visit(each) for each in node.args]))
         seen[id(node)] = step
@@ -121,12 +160,22 @@ def trace(expressions: Iterable[Any], *, numbers_as_data: bool = False) -> Trace
 
 
 def _operation_name(node: Any) -> str:
-    if isinstance(node, pyomo_expr.RelationalExpression):
-        if isinstance(node, pyomo_expr.InequalityExpression):
-            return "<" if node.strict else "<="
-        name = "==" if isinstance(node, pyomo_expr.EqualityExpression) else "range"
-    else:
-        name = node.getname()
-    if name not in _LIBRARIES["numpy"]:
-        raise UnsupportedError(f"the expression {node} cannot be differentiated.")
+    if isinstance(node, pyomo_expr.InequalityExpression):
+        return "<" if node.strict else "<="
+    if isinstance(node, pyomo_expr.EqualityExpression):
+        return "=="
+    name = None if isinstance(node, pyomo_expr.RelationalExpression) else node.getname()
+    if name == "mon":
+        return "prod"
+    # An external function goes by whatever name its user gave it.
+    if name not in OPERATIONS or isinstance(node, pyomo_expr.ExternalFunctionExpression):
+        functions = ", ".join(n for n, each in OPERATIONS.items() if each.slope or each.edge)
+        raise UnsupportedError(
+            f"the term {term_text(node)} is not supported. Use arithmetic and {functions}."
+        )
     return name
+
+
+def term_text(node: Any) -> str:
+    """A Pyomo expression on one line, without its padding."""
+    return " ".join(str(node).split()).replace("( ", "(").replace(" )", ")")

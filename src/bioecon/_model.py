@@ -18,7 +18,9 @@ from typing import Any
 
 from pyomo.core import ConcreteModel, Param, Reals, Var
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+from pyomo.core.expr.visitor import identify_variables
+
+from bioecon_solvers import UnsupportedError, term_text, trace
 
 from ._errors import ModelError, unknown_name
 from ._symbols import Expression, Fleet, Symbol, Value, checked_value, finite_number
@@ -322,11 +324,22 @@ class Model:
             return finite_number(expr, f"{self.name}: {what}")
         if not expr.is_numeric_type():
             raise ModelError(f"{self.name}: {what} must be a quantity, not the relation {expr}.")
-        for symbol in (*identify_variables(expr), *identify_mutable_parameters(expr)):
-            if (owner := symbol.model()) is not self._block:
+        if not expr.is_expression_type() and expr.is_constant():
+            return finite_number(expr(), f"{self.name}: {what}")
+        try:
+            _, variables, data, _ = trace([expr])
+        except UnsupportedError as error:
+            raise ModelError(f"{self.name}: in {what}, {error}") from None
+        for leaf in (*variables, *data):
+            if not hasattr(leaf, "model"):
+                raise ModelError(
+                    f"{self.name}: {what} uses {term_text(leaf)}, which is neither a number nor a "
+                    "symbol of the model. Leave it out; a symbol's unit is given with unit=."
+                )
+            if (owner := leaf.model()) is not self._block:
                 other = "another model" if owner is None else f"another model, {owner.local_name}"
                 raise ModelError(
-                    f"{self.name}: {what} uses {symbol.name!r}, a symbol of {other}. "
+                    f"{self.name}: {what} uses {leaf.name!r}, a symbol of {other}. "
                     "Declare it in this one."
                 )
         return expr

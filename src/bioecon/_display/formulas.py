@@ -34,7 +34,7 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Formula:
-    """`text` is the name, the digits, the function or the relation's sign."""
+    """`text` is the name, the digits, the function, or the relation's signs with spaces between."""
 
     kind: Kind
     parts: tuple[Formula, ...] = ()
@@ -62,6 +62,8 @@ def _read(expr: Expression, names: dict[int, str]) -> Formula:
         value = float(expr() if callable(expr) else expr)
         number = Formula("number", text=f"{abs(value):.10g}")
         return _negated(number) if value < 0 else number
+    if expr.is_named_expression_type():
+        return _read(expr.expr, names)
     parts = tuple(_read(each, names) for each in expr.args)
     if isinstance(expr, NegationExpression):
         return _negated(parts[0])
@@ -78,8 +80,11 @@ def _read(expr: Expression, names: dict[int, str]) -> Formula:
         return _negated(result) if sum(p.kind == "negative" for p in parts) % 2 else result
     if isinstance(expr, PowExpression):
         return Formula("power", parts)
-    if isinstance(expr, EqualityExpression | InequalityExpression | RangedExpression):
-        return Formula("relation", parts, "=" if isinstance(expr, EqualityExpression) else "<=")
+    if isinstance(expr, EqualityExpression):
+        return Formula("relation", parts, "=")
+    if isinstance(expr, InequalityExpression | RangedExpression):
+        strict = expr.strict if isinstance(expr, RangedExpression) else [expr.strict]
+        return Formula("relation", parts, " ".join("<" if each else "<=" for each in strict))
     return Formula("call", parts, expr.getname())
 
 

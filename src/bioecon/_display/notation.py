@@ -41,7 +41,8 @@ def as_text(formula: Formula) -> str:
         case "call":
             return f"{formula.text}({', '.join(map(as_text, parts))})"
         case "relation":
-            return f" {formula.text} ".join(map(as_text, parts))
+            sides = zip(formula.text.split(), parts[1:])
+            return as_text(parts[0]) + "".join(f" {sign} {as_text(side)}" for sign, side in sides)
     return formula.text
 
 
@@ -94,8 +95,9 @@ def _math(formula: Formula, bracketed: bool = False) -> Html:
             bare = parts[0].kind == "name" or parts[0].text.replace(".", "").isdigit()
             return tag("msup", _math(parts[0], not bare), _math(parts[1]))
         case "relation":
-            sign = tag("mo", formula.text.replace("<=", "≤"))
-            return tag("mrow", Html(sign.join(map(_math, parts))))
+            sides = zip(formula.text.replace("<=", "≤").split(), parts[1:])
+            rest = (joined(tag("mo", sign), _math(side)) for sign, side in sides)
+            return tag("mrow", _math(parts[0]), *rest)
     if formula.text == "sqrt":
         return tag("msqrt", _math(parts[0]))
     arguments = Html(tag("mo", ",").join(map(_math, parts)))

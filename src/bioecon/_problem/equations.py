@@ -10,7 +10,7 @@ import casadi
 import numpy as np
 from pyomo.core.expr import EqualityExpression
 
-from bioecon_solvers import Library, UnsupportedError, trace
+from bioecon_solvers import Library, term_text, trace
 
 from .._errors import ModelError
 from .._model import Model
@@ -23,26 +23,41 @@ T = TypeVar("T")
 
 
 class Formulas:
-    """Some expressions of one model, evaluated together."""
+    """Some expressions of one model, evaluated together.
 
-    def __init__(self, model: Model, expressions: Sequence[Expression]) -> None:
-        try:
-            self._tape, variables, data, self._nodes = trace(expressions)
-        except UnsupportedError as error:
-            raise ModelError(f"{model.name}: {error}") from None
-        symbols = [*model._states.values(), *model._controls.values()]
-        variable_place = {id(each.expression): i for i, each in enumerate(symbols)}
-        datum_place = {id(each.expression): i for i, each in enumerate(model._parameters.values())}
-        self._variables = [variable_place[id(each)] for each in variables]
-        self._data = [datum_place.get(id(each), -1) for each in data]
-        self.uses_time = -1 in self._data
-        self.parameters = {name for i, name in enumerate(model._parameters) if i in self._data}
+    The tape's variables lie at `variable_places` in [*x, *u], and its data at `datum_places` in
+    [*p, t]. If they are `optimised`, a jump in a state or control is kept out of any NLP.
+    """
+
+    def __init__(
+        self, model: Model, expressions: Sequence[Expression], *, optimised: bool = False
+    ) -> None:
+        traced = trace(expressions)
+        self.tape, self._nodes = traced.tape, traced.nodes
+        variables = [each.expression for each in (model._states | model._controls).values()]
+        data = [*(each.expression for each in model._parameters.values()), model.t]
+        place = {id(each): i for group in (variables, data) for i, each in enumerate(group)}
+        self.variable_places = [place[id(each)] for each in traced.variables]
+        self.datum_places = [place[id(each)] for each in traced.data]
+        self.uses_time = len(data) - 1 in self.datum_places
+        self.parameters = {n for i, n in enumerate(model._parameters) if i in self.datum_places}
+        self._refusal = None
+        if optimised and (jumps := traced.edges("jump")):
+            self._refusal = (
+                f"{model.name}: the term {term_text(jumps[0][0])} jumps with a state or control, "
+                "so the model can be simulated but not optimised. Use its argument unrounded."
+            )
 
     def __len__(self) -> int:
-        return len(self._tape.results)
+        return len(self.tape.results)
 
     def __call__(self, x: Values, u: Values, p: Values, t: Any, on: Library = "numpy") -> list[Any]:
-        return self._tape.replay(*self._leaves(x, u, p, t), on)
+        if on == "pyomo" and self._refusal:
+            raise ModelError(self._refusal)
+        if on == "numpy" and type(t) in (float, int):
+            # Python would raise on 1/t at 0, even in a branch that is not taken.
+            t = np.float64(t)
+        return self.tape.replay(*self._leaves(x, u, p, t), on)
 
     def undefined_term(self, x: Values, u: Values, p: Values, t: float) -> str | None:
         """The innermost term that has no finite value at this point."""
@@ -55,12 +70,12 @@ class Formulas:
     def _first_term(
         self, test: Callable[[Any], Any], x: Values, u: Values, p: Values, t: float
     ) -> str | None:
-        values = self._tape.values(*self._leaves(x, u, p, np.float64(t)), "numpy")
+        values = self.tape.values(*self._leaves(x, u, p, np.float64(t)), "numpy")
         return next((str(node) for node, value in zip(self._nodes, values) if test(value)), None)
 
     def _leaves(self, x: Values, u: Values, p: Values, t: Any) -> tuple[list[Any], list[Any]]:
         variables, data = [*x, *u], [*p, t]
-        return [variables[i] for i in self._variables], [data[i] for i in self._data]
+        return [variables[i] for i in self.variable_places], [data[i] for i in self.datum_places]
 
 
 @dataclass(frozen=True)
@@ -76,7 +91,8 @@ class Limit:
 class Equations:
     """Everything numerical about a declaration that does not depend on its numbers.
 
-    The payoff and the salvage value are turned round for a model that minimises.
+    The payoff and the salvage value are turned round for a model that minimises. Each of `kinks`
+    is zero where the term at its place in `kink_terms` has a kink; a ranged condition has two.
     """
 
     def __init__(self, model: Model) -> None:
@@ -93,14 +109,18 @@ class Equations:
         mixed = [limit for limit in limits if limit.control is not None]
         on_states = [limit for limit in limits if limit.control is None]
         self.limits = mixed + on_states
-        self.mixed_margins = Formulas(model, [limit.margin for limit in mixed])
-        self.state_margins = Formulas(model, [limit.margin for limit in on_states])
+        self.mixed_margins = Formulas(model, [limit.margin for limit in mixed], optimised=True)
+        self.state_margins = Formulas(model, [limit.margin for limit in on_states], optimised=True)
 
         payoff, salvage = model._payoff, 0.0 if model._salvage is None else model._salvage
         if self.sense < 0:
             payoff, salvage = -payoff, -salvage
-        self.flow = Formulas(model, [*(model._dynamics[name] for name in self.states), payoff])
-        self.salvage = Formulas(model, [salvage])
+        flow = [*(model._dynamics[name] for name in self.states), payoff]
+        self.flow = Formulas(model, flow, optimised=True)
+        self.salvage = Formulas(model, [salvage], optimised=True)
+        kinks = trace([*flow, *(limit.margin for limit in limits), salvage]).edges("kink")
+        self.kinks = Formulas(model, [zero for _, zero in kinks])
+        self.kink_terms = [term_text(term) for term, _ in kinks]
         outputs = [each.expression for each in model._outputs.values()]
         self.reported = Formulas(model, [*outputs, model._payoff])
         self.initial = Formulas(model, [each.value for each in model._states.values()])

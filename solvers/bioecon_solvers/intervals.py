@@ -20,8 +20,8 @@ _LARGEST, _SMALLEST = np.finfo(float).max, np.finfo(float).tiny
 
 
 def _ends(low: Any, high: Any) -> Interval:
-    """An overflow must not leave both ends at one infinity, as their sums would be NaN."""
-    return np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)
+    """After an overflow, no end is NaN and no interval lies wholly at infinity."""
+    return np.fmin(np.fmax(low, -np.inf), _LARGEST), np.fmax(np.fmin(high, np.inf), -_LARGEST)
 
 
 def _either(condition: Any, a: Interval, b: Interval) -> Interval:

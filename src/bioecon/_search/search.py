@@ -8,10 +8,10 @@ import numpy as np
 
 from bioecon_solvers import Ipopt
 
+from .._concavity import concavity
 from .._dynamic_programming.grid import Grid
 from .._errors import SolveError, UnboundedError
 from .._problem.balance import Optimality, Root
-from .._problem.concavity import SAMPLES, is_concave
 from .._problem.course import Course
 from .._problem.roots import find_roots
 from .._problem.setting import Setting
@@ -26,8 +26,6 @@ from .starts import pulses, towards
 
 Evidence = Literal["local", "multistart", "grid", "concavity"]
 SEARCHES = ("auto", "local", "global")
-
-_CONCAVE = f"the global optimum, as the problem is concave (at {SAMPLES} sample points)"
 
 
 @dataclass(frozen=True)
@@ -77,8 +75,8 @@ class Search:
     def confirm(self, solution: Solution, *, trusting: bool = True) -> Found | None:
         """The cheap evidence for a local optimum, or None if there is reason to look further."""
         setting = self.setting
-        if _is_concave(solution):
-            return Found(solution, "concavity", _CONCAVE)
+        if proof := _proof_of_concavity(solution):
+            return Found(solution, "concavity", proof)
         if not trusting or (solution.system.lag > 1 and not setting.equations.uses_time):
             return None
         if setting.equations.n > 1:
@@ -113,8 +111,8 @@ class Search:
         rivals = int((np.diff(values) > 1e-7 * solutions[0].value_scale).sum())
         best = self._finished(solutions)
         contested = bool(rivals) or best.system.lag > 1
-        if _is_concave(best):
-            return Found(best, "concavity", _CONCAVE)
+        if proof := _proof_of_concavity(best):
+            return Found(best, "concavity", proof)
         if setting.equations.continuous and misses_best_control(best):
             raise SolveError(f"{setting.name}: no optimum was found. {CHATTERS}.")
         if grid and _confirms(grid, setting, best, reached):
@@ -225,12 +223,15 @@ def _beats(value: float, other: float) -> bool:
     return value > other and not np.isclose(value, other, rtol=1e-6, atol=0)
 
 
-def _is_concave(solution: Solution) -> bool:
+def _proof_of_concavity(solution: Solution) -> str | None:
     course = solution.course
     if solution.setting.infinite:
         # The closing of the path can give a price of zero either sign.
         course = course.head((solution.rows + len(course)) // 2)
-    return is_concave(solution.setting, solution.system.scales, course)
+    found = concavity(solution.setting, solution.system.scales, course)
+    if found and found.proved:
+        return f"the global optimum, as the problem is concave ({found.account})"
+    return None
 
 
 def _confirms(grid: Grid, setting: Setting, best: Solution, reached: float) -> bool:

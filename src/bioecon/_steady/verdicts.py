@@ -7,10 +7,10 @@ import numpy as np
 
 from bioecon_solvers import Ipopt
 
+from .._concavity import concavity
 from .._dynamic_programming.grid import Grid
 from .._errors import ModelError, SolveError
 from .._problem.balance import Root
-from .._problem.concavity import SAMPLES, is_concave
 from .._problem.setting import Setting
 from .._results.path import number_text
 from .._search.search import Found, Search
@@ -43,11 +43,10 @@ def _judge(root: Root, ipopt: Ipopt) -> tuple[str, str]:
             "not_optimal",
             f"The second-order condition fails: a small swing around it beats staying.{hint}",
         )
-    if is_concave(setting, scales, root.course()):
+    if (concave := concavity(setting, scales, root.course())) and concave.proved:
         return (
             "optimal",
-            f"The problem is concave at its prices (at {SAMPLES} sample points), "
-            "so its conditions suffice.",
+            f"The problem is concave at its prices ({concave.account}), so its conditions suffice.",
         )
     if setting.delta == 0:
         return (

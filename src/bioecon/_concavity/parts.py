@@ -1,0 +1,106 @@
+"""The parts of the Hamiltonian, and the curvature that a path's prices ask of each.
+
+    H = payoff + sum of price_i dynamics_i + sum of multiplier_j margin_j
+
+A part must be concave if its weight is ever positive, and convex if it is ever negative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioecon_solvers import Array
+
+from .._problem.course import Course
+from .._problem.equations import Equations, Formulas, stacked
+from .._problem.setting import PROBE, Setting
+from .._problem.survey import Scales
+
+# A weight is rounding error if, times the size of its part, it is below this share of the payoff.
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One result of some formulas. `is_affine` if it is so whatever the parameters."""
+
+    formulas: Formulas
+    result: int
+    is_affine: bool
+
+
+Demand = tuple[Part, int]
+"""A part, and 1 if it must be concave or -1 if convex."""
+
+
+def parts_of(equations: Equations) -> list[Part]:
+    """The dynamics, the payoff, the limits' margins and the salvage value, in that order."""
+    groups = (equations.flow, equations.mixed_margins, equations.state_margins, equations.salvage)
+    return [Part(each, i, flag) for each in groups for i, flag in enumerate(_affine(each))]
+
+
+def _affine(formulas: Formulas) -> list[bool]:
+    # Each step's degree in the variables, where 2 stands for anything above 1.
+    degrees: list[int] = []
+    for (name, argument), moves in zip(formulas.tape.steps, formulas.tape.moving()):
+        if not moves or name == "variable":
+            degrees.append(int(moves))
+            continue
+        inner = [degrees[each] for each in argument]
+        keeps = name in ("sum", "neg") or (name == "Expr_if" and not inner[0])
+        if keeps or (name == "div" and not inner[1]):
+            degrees.append(max(inner))
+        else:
+            degrees.append(min(sum(inner), 2) if name == "prod" else 2)
+    return [degrees[step] < 2 for step in formulas.tape.results]
+
+
+def demands(setting: Setting, scales: Scales, course: Course) -> list[Demand]:
+    """What is asked of the parts that are not affine, the payoff first."""
+    equations, n = setting.equations, setting.equations.n
+    parts = equations.derived(parts_of)
+    fixed = [parts[n]] if setting.infinite else [parts[n], parts[-1]]
+    found = [(part, 1) for part in fixed if not part.is_affine]
+    priced = [*parts[:n], *parts[n + 1 : -1]]
+    if not all(part.is_affine for part in priced):
+        for part, worth in zip(priced, _worths(setting, scales, course)):
+            # A weight that is not a number may have either sign.
+            signs = [sign for sign in (1, -1) if not (sign * worth <= _NEGLIGIBLE).all()]
+            found += [(part, sign) for sign in signs if not part.is_affine]
+    return found
+
+
+def _worths(setting: Setting, scales: Scales, course: Course) -> list[Array]:
+    """For the dynamics and the limits: each discounted weight times its part's size, in payoffs.
+
+    Sizes come from the path as well as the scales, which a path may leave far behind.
+    """
+    equations, times = setting.equations, course.times[:-1]
+    discount = setting.weight(course.times - course.times[0])
+    # A part can be zero on the path, so it is sized half way to the origin as well.
+    x, u = (np.stack((each, each / 2), axis=1) for each in (course.x[:, :-1], course.u))
+    point = x, u, setting.p(times), times
+    values = stacked([equations.flow(*point)[-1], *equations.margins(*point)], (2, len(times)))
+    sizes = np.where(np.isfinite(values), np.abs(values), 0).max(axis=1)
+    payoff = min((sizes[0] * discount[:-1]).max() or np.inf, scales.payoff)
+
+    stocks = np.maximum(np.abs(course.x), scales.x[:, None]) * discount / scales.duration
+    prices = course.prices * stocks
+    if not equations.continuous:
+        adjusted = course.prices[:, 1:] + _prices_of_state_limits(setting, course)
+        prices = np.hstack((prices[:, 1:], adjusted * stocks[:, 1:]))
+    limits = course.multipliers * np.maximum(sizes[1:], scales.limits[:, None]) * discount[:-1]
+    return [*(prices / payoff), *(limits / payoff)]
+
+
+def _prices_of_state_limits(setting: Setting, course: Course) -> Array:
+    """What limits on the next states add to the weights of the dynamics. Prices leave it out."""
+    margins, times = setting.equations.state_margins, course.times[1:]
+    multipliers = course.multipliers[len(setting.equations.mixed_margins) :]
+    added = np.zeros_like(course.x[:, 1:])
+    for state in margins.variable_places if multipliers.any() else ():
+        x = list(course.x[:, 1:])
+        x[state] = x[state] + 1j * PROBE
+        slopes = stacked(margins(x, (), setting.p(times), times), len(times)).imag / PROBE
+        added[state] = np.where(multipliers != 0, multipliers * slopes, 0).sum(axis=0)
+    return added * (1 + setting.delta)

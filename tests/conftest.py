@@ -3,6 +3,7 @@ import os
 # The tests run in parallel, and these matrices are too small to gain from threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -43,9 +44,16 @@ def barents():
 
 
 @pytest.fixture(scope="session")
-def executable():
-    """POUNCE speaks the same protocol as IPOPT's executable, and installs with pip."""
-    return shutil.which("pounce", path=Path(sys.executable).parent)
+def executable(tmp_path_factory):
+    """A stand-in for IPOPT 3.13, or the real program that BIOECON_TEST_IPOPT names."""
+    if real := os.environ.get("BIOECON_TEST_IPOPT"):
+        return real
+    pounce = shutil.which("pounce", path=Path(sys.executable).parent)
+    command = [sys.executable, "-IS", str(Path(__file__).parent / "solvers/old_ipopt.py"), pounce]
+    launcher = tmp_path_factory.mktemp("bin") / "ipopt"
+    launcher.write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
+    launcher.chmod(0o755)
+    return str(launcher)
 
 
 @pytest.fixture(params=["cyipopt", "casadi", "executable"])

@@ -5,6 +5,7 @@ This package serves bioecon alone, and its names may change in any release.
 
 from . import intervals
 from ._conditions import Conditions, Direction, Unknowns
+from ._interrupts import interruptible
 from ._kernel import Array, Block, Indices, Kernel, Mask, evaluate_rows
 from ._newton import differentiate, newton, refine, snap, tidy
 from ._nlp import Nlp, Row, Scales, bounds_of, read_blocks, rows_of
@@ -35,6 +36,7 @@ __all__ = [
     "bounds_of",
     "differentiate",
     "evaluate_rows",
+    "interruptible",
     "intervals",
     "newton",
     "read_blocks",

@@ -1,9 +1,14 @@
 """IPOPT through cyipopt, with the derivatives of the NLP's compiled blocks."""
 
+from contextlib import suppress
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
+
 import numpy as np
 
 from ._kernel import Array, Indices
-from ._tape import UnsupportedError
+from ._options import Option, Options, refusal
 from ._task import Outcome, Status, Task
 
 _STATUS: dict[int, Status] = {
@@ -17,6 +22,7 @@ _STATUS: dict[int, Status] = {
     -5: "limit",
 }
 _INVALID_OPTION = -12
+_SILENT: Options = {"print_level": 0, "sb": "yes", "option_file_name": ""}
 
 
 class _Callbacks:
@@ -38,6 +44,11 @@ class _Callbacks:
         self._in_objective = in_objective[self._hessian]
         self._no_duals = np.zeros(len(nlp.rows))
         self._last: Array | None = None
+        self.iterations = 0
+
+    def intermediate(self, phase: int, iterations: int, *progress: float) -> bool:
+        self.iterations = iterations
+        return True
 
     def _at(self, x: Array) -> Array:
         if self._last is None or not np.array_equal(x, self._last):
@@ -82,19 +93,49 @@ def run_cyipopt(task: Task) -> Outcome:
     import cyipopt
 
     start, *bounds = task.scaled()
-    problem = cyipopt.Problem(len(start), len(task.rows), _Callbacks(task), *bounds)
+    callbacks = _Callbacks(task)
+    problem = cyipopt.Problem(len(start), len(task.rows), callbacks, *bounds)
     # MUMPS can crash on a matrix with NaN in it.
     for name, setting in {"check_derivatives_for_naninf": "yes", **task.options}.items():
-        for form in (setting, float(setting)) if type(setting) is int else (setting,):
-            try:
-                problem.add_option(name, form)
-                break
-            except TypeError:
-                continue
-        else:
-            raise UnsupportedError(f"IPOPT does not take the option {name} = {setting!r}.")
+        if (typed := _typed(name, setting)) is None:
+            raise refusal({name: setting})
+        problem.add_option(name, typed)
     x, info = problem.solve(start)
-    message = info["status_msg"].decode().partition(". ")[0].rstrip(".")
     if info["status"] == _INVALID_OPTION:
-        raise UnsupportedError(f"IPOPT cannot use these options: {message}.")
-    return task.outcome(_STATUS.get(info["status"], "stalled"), message, x, info["mult_g"])
+        raise refusal(task.options)
+    status = _STATUS.get(info["status"], "stalled")
+    message = info["status_msg"].decode().partition(". ")[0].rstrip(".")
+    return task.outcome(status, message, x, info["mult_g"], callbacks.iterations)
+
+
+def cyipopt_takes(options: Options) -> bool:
+    """Whether IPOPT starts with these options, on a problem that is solved already."""
+    typed = {name: _typed(name, setting) for name, setting in options.items()}
+    if None in typed.values():
+        return False
+    return bool(_trial(typed).solve(np.zeros(1))[1]["status"] != _INVALID_OPTION)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _typed(name: str, setting: Option) -> Option | None:
+    """The setting in the type that IPOPT wants for this option; None if it takes neither."""
+    problem = _trial({})
+    # IPOPT prints a complaint at each wrong type, until a solve has set its print level.
+    problem.solve(np.zeros(1))
+    for form in (setting, float(setting)) if isinstance(setting, int) else (setting,):
+        with suppress(TypeError):
+            problem.add_option(name, form)
+            return form
+    return None
+
+
+def _trial(options: dict[str, Any]) -> Any:
+    import cyipopt
+
+    square = SimpleNamespace(
+        objective=lambda x: x[0] ** 2, gradient=lambda x: 2 * x, hessian=lambda x, _, w: [2 * w]
+    )
+    problem = cyipopt.Problem(1, 0, square)
+    for name, setting in (options | _SILENT).items():
+        problem.add_option(name, setting)
+    return problem

@@ -1,8 +1,13 @@
-"""One way to call IPOPT, and the choice among the three routes to it."""
+"""One way to call IPOPT, and the choice among the three routes to it.
+
+Every route keeps one contract. Only the options given here count: no ipopt.opt in the working
+folder does. A bad option is refused by `choose`, in the same words. Nothing is printed unless that
+is asked for. Ctrl-C raises KeyboardInterrupt. The outcome has the same units and signs.
+"""
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -10,14 +15,17 @@ from typing import Any
 
 import numpy as np
 
+from ._interrupts import interruptible
 from ._kernel import Array, Mask
 from ._nlp import Nlp
-from ._route_casadi import run_casadi
-from ._route_cyipopt import run_cyipopt
-from ._route_executable import find_executable, run_executable
+from ._options import Options, plain_options, require_taken
+from ._route_casadi import casadi_takes, run_casadi
+from ._route_cyipopt import cyipopt_takes, run_cyipopt
+from ._route_executable import executable_takes, find_executable, require_working, run_executable
+from ._tape import UnsupportedError
 from ._task import Outcome, Task
 
-_DEFAULTS = {
+_DEFAULTS: Options = {
     "tol": 1e-9,
     "max_iter": 600,
     # With thousands of bounds, IPOPT's own first barrier would swamp a discounted objective.
@@ -26,6 +34,18 @@ _DEFAULTS = {
     "bound_relax_factor": 0.0,
     "diverging_iterates_tol": 1e15,
 }
+_IN_PROCESS: Options = {
+    # IPOPT would otherwise read an ipopt.opt in the working folder, over all other options.
+    "option_file_name": "",
+    # The problem is scaled already. An executable may lack MUMPS, and then refuses these names.
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+}
+_SILENT: Options = {"print_level": 0, "sb": "yes"}
+_VERBOSE: Options = {"print_level": 5}
+# Only the verdict matters, so this search may be rougher and shorter.
+_FEASIBILITY: Options = {"tol": 1e-7, "max_iter": 300, "expect_infeasible_problem": "yes"}
+_RUNNERS = {"cyipopt": run_cyipopt, "casadi": run_casadi}
 
 
 @dataclass(frozen=True)
@@ -40,7 +60,11 @@ class Ipopt:
     def choose(
         cls, route: str | os.PathLike[str], options: Mapping[str, Any] | None, verbose: bool
     ) -> "Ipopt":
-        """That route, if it works here. CasADi's stands in for a missing cyipopt."""
+        """That route, if it works here with these options. CasADi's stands in for cyipopt."""
+        if not isinstance(route, str | os.PathLike):
+            raise UnsupportedError(
+                f"the solver is 'cyipopt', 'casadi', 'ipopt' or a path, not {route!r}."
+            )
         route = os.fspath(route)
         if route == "cyipopt":
             try:
@@ -51,23 +75,34 @@ class Ipopt:
                 route = "casadi"
         elif route != "casadi":
             route = find_executable(route)
-        return cls(route, dict(options or {}), verbose)
+        plain = plain_options(options)
+        with interruptible():
+            if route in _RUNNERS:
+                require_taken(plain, cyipopt_takes if route == "cyipopt" else casadi_takes)
+            else:
+                require_working(route)
+                require_taken(plain, partial(executable_takes, route))
+        return cls(route, plain, verbose)
 
     def solve(self, nlp: Nlp, start: Array, hints: Mapping[str, Any] | None = None) -> Outcome:
         """Solve from `start`. The user's options override `hints`, and those the defaults."""
-        volume = {"print_level": 5} if self.verbose else {"print_level": 0, "sb": "yes"}
-        options = {**_DEFAULTS, **volume, **(hints or {}), **self.options}
+        options = {
+            **_DEFAULTS,
+            **(_IN_PROCESS if self.route in _RUNNERS else {}),
+            **(_VERBOSE if self.verbose else _SILENT),
+            **plain_options(hints),
+            **self.options,
+        }
         every_row = np.ones(len(nlp.rows), bool)
-        task = Task(nlp, start, nlp.lower, nlp.upper, every_row, 1.0, options)
-        return self._runner(partial(run_executable, self.route))(task)
+        run = _RUNNERS.get(self.route, partial(run_executable, self.route))
+        with interruptible():
+            return run(Task(nlp, start, nlp.lower, nlp.upper, every_row, 1.0, options))
 
     def find_feasible(
         self, nlp: Nlp, start: Array, lower: Array, upper: Array, rows: Mask
     ) -> Outcome:
         """Look for any point within these bounds that meets these rows; always in this process."""
-        options = {**_DEFAULTS, "print_level": 0, "sb": "yes", "tol": 1e-7, "max_iter": 300}
-        options["expect_infeasible_problem"] = "yes"
-        return self._runner(run_casadi)(Task(nlp, start, lower, upper, rows, 0.0, options))
-
-    def _runner(self, otherwise: Callable[[Task], Outcome]) -> Callable[[Task], Outcome]:
-        return {"cyipopt": run_cyipopt, "casadi": run_casadi}.get(self.route, otherwise)
+        options = _DEFAULTS | _IN_PROCESS | _SILENT | _FEASIBILITY
+        run = _RUNNERS.get(self.route, run_casadi)
+        with interruptible():
+            return run(Task(nlp, start, lower, upper, rows, 0.0, options))

@@ -1,12 +1,13 @@
 """What every route to IPOPT is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from ._kernel import Array, Mask
 from ._nlp import Nlp
+from ._options import Options
 
 Status = Literal["solved", "infeasible", "diverged", "limit", "stalled"]
 
@@ -19,6 +20,7 @@ class Outcome:
     message: str
     variables: Array
     multipliers: Array
+    iterations: int = 0
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Task:
     upper: Array
     rows: Mask
     objective_weight: float
-    options: dict[str, Any]
+    options: Options
 
     def scaled(self) -> tuple[Array, Array, Array, Array, Array]:
         """The start, the variables' bounds and the rows' bounds, as IPOPT sees them."""
@@ -42,7 +44,10 @@ class Task:
             np.where(self.rows, self.nlp.row_upper, np.inf),
         )
 
-    def outcome(self, status: Status, message: str, variables: Array, duals: Array) -> Outcome:
+    def outcome(
+        self, status: Status, message: str, variables: Array, duals: Array, iterations: int
+    ) -> Outcome:
         """The outcome for a scaled iterate whose duals have IPOPT's own sign."""
         count, scale = len(variables), self.nlp.scale
-        return Outcome(status, message, variables * scale[:count], -duals * scale[count:])
+        variables, multipliers = variables * scale[:count], -duals * scale[count:]
+        return Outcome(status, message, variables, multipliers, iterations)

@@ -1,8 +1,8 @@
-"""The three routes to IPOPT."""
+"""Whole solves by the three routes to IPOPT, and how a route is found."""
 
+import subprocess
 import sys
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -32,22 +32,6 @@ def test_the_first_shadow_price_is_the_slope_of_the_value(model, initial, route)
     )
 
 
-def test_each_route_returns_multipliers_of_one_sign(route):
-    import pyomo.core as pyo
-
-    from bioecon_solvers import Ipopt, Nlp, Scales, rows_of
-
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(), pyo.Var()
-    m.budget, m.tie = pyo.Constraint(expr=m.x + m.y <= 2), pyo.Constraint(expr=m.x - m.y == 1)
-    m.cost = pyo.Objective(expr=(m.x - 3) ** 2 + (m.y - 1) ** 2)
-    scales = Scales(np.array([2.0, 0.5]), np.array([3.0, 7.0]), 10.0)
-    nlp = Nlp(m, [m.x, m.y], rows_of(m.budget) + rows_of(m.tie), scales)
-    outcome = Ipopt.choose(route, None, False).solve(nlp, np.zeros(2))
-    assert outcome.status == "solved"
-    assert [*outcome.variables, *outcome.multipliers] == approx([1.5, 0.5, 2, -1], abs=1e-6)
-
-
 def test_output_is_silent_unless_asked_for(whale, route, capfd):
     be.solve(whale, 5, solver=route, terminal="free", search="local")
     assert capfd.readouterr() == ("", "")
@@ -62,10 +46,44 @@ def test_options_reach_ipopt_and_a_cut_off_solve_is_no_solution(whale, route):
         )
 
 
-@pytest.mark.parametrize("solver", ["cyipopt", "casadi"])
-def test_an_unknown_option_is_bad_input(whale, solver):
-    with pytest.raises(be.ModelError, match="max_itr"):
-        be.solve(whale, solver=solver, solver_options={"max_itr": 5})
+def test_an_unknown_option_is_bad_input(whale, route):
+    with pytest.raises(be.ModelError, match="blue-whale: IPOPT does not take the option max_itr"):
+        be.solve(whale, solver=route, solver_options={"max_itr": 5})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"solver": None}, "the solver is 'cyipopt'"),
+        ({"solver_options": "max_iter=5"}, "options are a mapping"),
+        ({"solver_options": {"option_file_name": "absent.opt"}}, "absent.opt cannot be read"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_bad_input(whale, arguments, message):
+    with pytest.raises(be.ModelError, match=message):
+        be.solve(whale, **arguments)
+
+
+def test_an_executable_that_crashes_on_the_problem_is_no_solution(whale, executable, tmp_path):
+    frail = tmp_path / "frail"
+    frail.write_text(f'#!/bin/sh\ngrep -q mu_init ipopt.opt && exit 9\nexec "{executable}" "$@"\n')
+    frail.chmod(0o755)
+    with pytest.raises(be.SolveError, match=r"wrote no solution file \(exit code 9\)"):
+        be.solve(whale, 3, solver=frail, terminal="free", search="local")
+
+
+def test_the_executable_stops_at_a_keyword_that_old_versions_lack(executable):
+    run = subprocess.run([executable, "stub", "-AMPL", "sb=yes"], capture_output=True, text=True)
+    assert run.returncode
+    assert 'Unknown keyword "sb"' in run.stdout + run.stderr
+
+
+def test_the_drivers_own_keywords_reach_the_executable(whale, executable):
+    options = {"halt_on_ampl_error": "no", "maxit": 1}
+    with pytest.raises(be.SolveError, match=r"(?i)iteration"):
+        be.solve(
+            whale, 12, solver=executable, terminal="free", search="local", solver_options=options
+        )
 
 
 def test_casadi_stands_in_for_a_missing_cyipopt(whale, monkeypatch):

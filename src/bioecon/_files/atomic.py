@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._errors import ModelError
+from .home import expanded
 
 File = str | os.PathLike[str]
 
@@ -19,7 +20,7 @@ _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/f
 def write_atomically(file: File, data: bytes | str) -> None:
     """Replace `file` by `data` (text as UTF-8), or leave it as it was."""
     content = data.encode() if isinstance(data, str) else data
-    path = Path(file).expanduser()
+    path = expanded(file)
     with naming_failures(file):
         if _is_stream(path):
             _write_stream(path, content)
@@ -36,7 +37,7 @@ def write_atomically(file: File, data: bytes | str) -> None:
 
 def require_writable(file: File, suffixes: Collection[str]) -> None:
     """Refuse now what could not be written later. Empty `suffixes` allow any name."""
-    path = Path(file).expanduser()
+    path = expanded(file)
     if suffixes and path.suffix.lower() not in suffixes:
         raise ModelError(
             f"cannot write {file}: the name must end in one of {', '.join(suffixes)}, "

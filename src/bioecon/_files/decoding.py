@@ -2,11 +2,11 @@
 
 import codecs
 import os
-from pathlib import Path
 
 from .._errors import ModelError
 from .._limits import MAX_FILE_BYTES, require_within
 from .atomic import File
+from .home import expanded
 
 ENCODING_OPTION = "--encoding (encoding= in Python or a scenario file), such as cp1252 or cp1250"
 
@@ -17,7 +17,7 @@ _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 def read_bytes(file: File) -> bytes:
     what = f"{file}: the size in bytes"
     try:
-        with Path(file).expanduser().open("rb") as stream:
+        with expanded(file).open("rb") as stream:
             require_within(what, os.fstat(stream.fileno()).st_size, MAX_FILE_BYTES)
             data = stream.read(MAX_FILE_BYTES + 1)  # A pipe does not tell its size.
     except FileNotFoundError as error:

@@ -13,6 +13,7 @@ from .._errors import ModelError, unknown_name
 from .._limits import MAX_HORIZON, require_within
 from .atomic import File
 from .decoding import decode, read_bytes, require_ascii
+from .home import expanded
 from .numbers import decimal_mark, parse_number
 from .tables import read_column
 
@@ -142,7 +143,7 @@ class _Reader:
 
     def path(self, value: object, key: str) -> Path:
         name = os.path.expanduser(self.text(value, key).replace("\\", "/"))
-        return Path(self.file).expanduser().absolute().parent / name
+        return expanded(self.file).absolute().parent / name
 
     def name_or_path(self, value: object, key: str) -> str:
         name = self.text(value, key)

@@ -2,12 +2,15 @@
 
 The journal is JSON Lines. Its first line has the format version and a fingerprint of the model and
 the settings; each later line has one point and its row.
+
+A solved row has passed its checks, whichever solver found it. That a point is infeasible or
+unbounded is a solver's word, so it stands only for the solver named in its line. Other rows are
+not kept: a failure may be the machine's fault, and what is invalid is seen again at once.
 """
 
 import hashlib
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,10 +19,13 @@ from bioecon_solvers import Array
 
 from .._errors import ModelError
 from .._files.atomic import write_atomically
+from .._files.home import expanded
 from .study import Study
 from .trackers import Row
+from .worker import release
 
 FORMAT, VERSION = "bioecon-sweep", 1
+_VERDICTS = ("infeasible", "unbounded")
 
 
 def fingerprint(study: Study) -> str:
@@ -52,28 +58,27 @@ def fingerprint(study: Study) -> str:
 
 class Journal:
     def __init__(self, out: str | os.PathLike[str], study: Study) -> None:
-        self.file = Path(f"{os.fspath(out)}.journal")
+        self.file = expanded(f"{os.fspath(out)}.journal")
         self._rows: dict[str, Row] = {}
+        ipopt = study.ipopt
+        self._solver = {"bioecon": release(), "route": ipopt.route, "options": ipopt.options}
         header = {
             "format": FORMAT,
             "version": VERSION,
             "model": study.model.name,
             "fingerprint": fingerprint(study),
         }
-        if self.file.exists():
-            self._read(header)
-        else:
+        if not (os.path.exists(self.file) and self._resumed(header)):
             write_atomically(self.file, json.dumps(header) + "\n")
 
     def get(self, point: Array) -> Row | None:
         return self._rows.get(json.dumps(point.tolist()))
 
     def add(self, points: Array, rows: list[Row]) -> None:
-        # What merely failed may have been the machine's fault, so it is tried again.
         entries = [
-            {"point": p, "row": row}
+            {"point": p, "row": row} | ({} if row["status"] == "ok" else {"solver": self._solver})
             for p, row in zip(points.tolist(), rows)
-            if row["status"] != "failed"
+            if row["status"] in ("ok", *_VERDICTS)
         ]
         text = "".join(
             json.dumps(entry, default=lambda frame: frame.to_dict("split")) + "\n"
@@ -87,7 +92,8 @@ class Journal:
                 f"{self.file} cannot be written: {error.strerror}. The rows so far are kept."
             ) from error
 
-    def _read(self, header: dict[str, Any]) -> None:
+    def _resumed(self, header: dict[str, Any]) -> bool:
+        """Take the rows from the file. False if it is a journal with no result to lose."""
         advice = "Write to another file, or delete it to start again."
         try:
             content = self.file.read_bytes()
@@ -96,13 +102,18 @@ class Journal:
             found, *entries = map(json.loads, content[:whole].splitlines())
             if (found["format"], found["version"]) != (FORMAT, VERSION):
                 problem = f"has format {found['format']} {found['version']}, not {FORMAT} {VERSION}"
+            elif all(entry["row"]["status"] == "invalid" for entry in entries):
+                return False
             elif found["fingerprint"] != header["fingerprint"]:
                 problem = "holds results of a different model or different settings"
             else:
                 self._rows = {
-                    json.dumps(entry["point"]): _restored(entry["row"]) for entry in entries
+                    json.dumps(entry["point"]): _restored(entry["row"])
+                    for entry in entries
+                    if entry["row"]["status"] == "ok" or entry.get("solver") == self._solver
                 }
-                return os.truncate(self.file, whole)
+                os.truncate(self.file, whole)
+                return True
         except OSError as error:
             problem = f"cannot be used: {error.strerror}"
         except (KeyError, TypeError, ValueError):

@@ -3,19 +3,22 @@
 Newton's method follows a local optimum cheaply, but cannot see another overtake it. So rows are
 held back until an audit at the latest point passes. If it fails, bisection finds the first point
 that fails, and the walk starts afresh from there.
+
+What goes wrong at one point is that point's row. An error of the set-up, which no point could
+escape, stops the study.
 """
 
 import math
 import threading
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from bioecon_solvers import Array, Ipopt
+from bioecon_solvers import Array, Ipopt, UnsupportedError, interruptible
 
 from .._errors import InfeasibleError, ModelError, SolveError, UnboundedError, unknown_name
 from .._model import Model
@@ -67,6 +70,18 @@ class Study:
         setting = with_horizon(setting, self.horizon, self.terminal, self.step)
         return setting.long_run() if self.target == "steady" else setting
 
+    def moved(self, base: Setting, changes: dict[str, float]) -> Setting:
+        """The base with these values, each checked against its own range."""
+        for name, value in changes.items():
+            if name in self.model._parameters:
+                checked_value(value, self.model._parameters[name], self.model.name)
+            else:
+                finite_number(value, f"{self.model.name}: {name}")
+        return base.moved(changes)
+
+    def require_valid(self, setting: Setting) -> None:
+        (require_solvable if self.target == "path" else require_valid_bounds)(setting)
+
     @property
     def columns(self) -> list[str]:
         equations = equations_of(self.model)
@@ -109,12 +124,39 @@ def make_study(
         setting.initial, setting.horizon, setting.terminal, setting.step, search, ipopt,
         with_frames,
     )  # fmt: skip
-    study.base()
+    _require_sound_base(study, points)
     if repeated := [name for name in study.columns if [*names, *study.columns].count(name) > 1]:
         raise ModelError(
             f"{model.name}: a sweep has a column {repeated[0]!r} of its own. Rename that symbol."
         )
     return study
+
+
+def _require_sound_base(study: Study, points: Array) -> None:
+    """Refuse a fault of the fixed numbers, unless the swept ones mend it at some point."""
+    base = study.base()
+    fault = _fault(study, base, {})
+    if fault is None:
+        return
+    is_shared = False
+    for point in points:
+        own = _fault(study, base, dict(zip(study.names, point.tolist())))
+        if own is None:
+            return
+        is_shared |= str(own) == str(fault)
+    if is_shared:
+        raise fault
+
+
+@np.errstate(all="ignore")
+def _fault(study: Study, base: Setting, changes: dict[str, float]) -> ModelError | None:
+    try:
+        study.require_valid(study.moved(base, changes))
+    except ModelError as error:
+        return error
+    except SolveError:
+        pass  # That a problem has no solution is a result.
+    return None
 
 
 class Walker:
@@ -136,7 +178,7 @@ class Walker:
         """The points' rows, in order and in batches."""
         places, done = points / self._study.spans, 0
         while done < len(points):
-            with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+            with _ONE_AT_A_TIME, interruptible(), supported(self._base), np.errstate(all="ignore"):
                 stop = done + _AUDIT_POINTS
                 answers, sound = self._followed(points[done:stop], places[done:stop])
                 rows = self._tracker.rows(answers) if answers else []
@@ -191,26 +233,21 @@ class Walker:
     def _fresh(self, point: Array, place: list[float]) -> Row:
         self._answers, self._places = [], []
         try:
-            with supported(self._base):
-                answer, can_continue = self._tracker.fresh(self._setting(point.tolist(), True))
+            answer, can_continue = self._tracker.fresh(self._setting(point.tolist(), True))
             row = self._tracker.rows([answer])[0]
+        except UnsupportedError:
+            raise
         except Exception as error:
-            # Whatever went wrong, it costs this point alone.
+            # Whatever else went wrong, it costs this point alone.
             return failed_row(error)
         if can_continue:
             self._answers, self._places = [answer], [place]
         return {"status": "ok", "reason": "", **row}
 
     def _setting(self, point: list[float], recheck: bool) -> Setting:
-        model, changes = self._study.model, dict(zip(self._study.names, point))
-        for name, value in changes.items():
-            if name in model._parameters:
-                checked_value(value, model._parameters[name], model.name)
-            else:
-                finite_number(value, f"{model.name}: {name}")
-        setting = self._base.moved(changes)
+        setting = self._study.moved(self._base, dict(zip(self._study.names, point)))
         if recheck:
-            (require_solvable if self._study.target == "path" else require_valid_bounds)(setting)
+            self._study.require_valid(setting)
         return setting
 
 
@@ -243,5 +280,9 @@ def _lagrange(times: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def solve_chunk(study: Study, points: Array) -> list[Row]:
+    """A worker's share of the points."""
     with _ONE_AT_A_TIME:
-        return [row for rows in Walker(study).walk(points) for row in rows]
+        # This machine may lack the route that the sweep's own has.
+        with supported(study.base()):
+            ipopt = Ipopt.choose(study.ipopt.route, study.ipopt.options, False)
+        return [row for rows in Walker(replace(study, ipopt=ipopt)).walk(points) for row in rows]

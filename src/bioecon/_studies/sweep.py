@@ -20,7 +20,7 @@ from .._problem.setting import Terminal
 from .._results.saved import package_versions
 from .design import points_of, walking_order
 from .journal import Journal
-from .parallel import in_parallel
+from .parallel import BrokenPoolError, in_parallel
 from .study import Study, Walker, make_study
 from .trackers import Row
 
@@ -70,6 +70,13 @@ def sweep(
     The swept values; ``status`` (``"ok"``, ``"infeasible"``, ``"unbounded"``, ``"invalid"`` or
     ``"failed"``) and ``reason``; the long-run ``regime`` and values. For paths also ``value``,
     ``cycle`` and the first row as ``first_<column>``; for steady states the ``verdict``.
+
+    Raises
+    ------
+    ModelError
+        For an error of the set-up, which no point could escape.
+    SolveError
+        If the workers can do no more. Its ``rows`` is the table of the points that were done.
     """
     equations_of(model)
     table, names = points_of(model, grid)
@@ -97,13 +104,17 @@ def sweep(
         tqdm(total=len(points), initial=len(rows), unit="point", disable=hidden, delay=0.5) as bar,
         closing(_batches(study, points, order, workers, executor)) as batches,
     ):
-        for which, batch in batches:
-            rows.update(zip(which.tolist(), batch))
-            if journal:
-                journal.add(points[which], batch)
-            bar.update(len(batch))
-    found = pd.DataFrame([rows[i] for i in range(len(points))], table.index, study.columns)
-    result = pd.concat([table, found], axis=1)
+        try:
+            for which, batch in batches:
+                rows.update(zip(which.tolist(), batch))
+                if journal:
+                    journal.add(points[which], batch)
+                bar.update(len(batch))
+        except BrokenPoolError as error:
+            error.rows = _table(table, rows, study.columns)
+            error.args = (f"{error} {len(rows):,} of {len(points):,} {_where_kept(journal)}",)
+            raise
+    result = _table(table, rows, study.columns)
     if out is not None:
         notes: dict[str, Any] = {
             "model": model.name,
@@ -118,6 +129,19 @@ def sweep(
             notes=notes | {"packages": package_versions()},
         )
     return result
+
+
+def _table(points: pd.DataFrame, rows: dict[int, Row], columns: list[str]) -> pd.DataFrame:
+    """The points that have a row, each with it, in their own order."""
+    places = sorted(rows)
+    done = points.iloc[places]
+    return pd.concat([done, pd.DataFrame([rows[i] for i in places], done.index, columns)], axis=1)
+
+
+def _where_kept(journal: Journal | None) -> str:
+    if journal is None:
+        return "rows are done, and are in this error's `rows`. With out=, a sweep can resume."
+    return f"rows are done. The same sweep, with working processes, resumes from {journal.file}."
 
 
 def _batches(

@@ -1,0 +1,27 @@
+"""A leading ~ in the name of a file."""
+
+import pytest
+
+import bioecon as be
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    for name in ("home", "work"):
+        (tmp_path / name).mkdir()
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path / "work")
+    return tmp_path / "home"
+
+
+def test_a_sweep_writes_and_resumes_at_home(whale, home):
+    for costs in ([0], [0, 1e5]):
+        be.sweep(whale, {"c": costs}, out="~/s.csv")
+    assert len((home / "s.csv").read_text().splitlines()) == 1 + 2
+    assert len((home / "s.csv.journal").read_text().splitlines()) == 1 + 2
+
+
+def test_a_name_that_is_nobodys_home_is_an_ordinary_name(whale, home):
+    be.solve(whale, 3).save("~draft.csv")
+    assert (home.parent / "work" / "~draft.csv").exists()
+    assert len(be.read_series("~draft.csv", columns=["X"])) == 4

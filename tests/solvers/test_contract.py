@@ -1,4 +1,4 @@
-"""The contract that every route to IPOPT keeps. Each test runs on all three."""
+"""The contract that every route to IPOPT keeps."""
 
 import signal
 import subprocess
@@ -102,6 +102,10 @@ def test_files_that_options_name_are_the_users(route, nlp, tmp_path, monkeypatch
     options = {"option_file_name": tmp_path / "mine.opt", "max_iter": 2, "output_file": "~/log"}
     assert ending(route, nlp, options) == ("limit", 2)
     assert (tmp_path / "log").exists()
+
+
+def test_an_executable_also_takes_its_drivers_keywords(executable, nlp):
+    assert ending(executable, nlp, {"halt_on_ampl_error": "no", "maxit": 1}) == ("limit", 1)
 
 
 ENDLESS = """

@@ -78,14 +78,6 @@ def test_the_executable_stops_at_a_keyword_that_old_versions_lack(executable):
     assert 'Unknown keyword "sb"' in run.stdout + run.stderr
 
 
-def test_the_drivers_own_keywords_reach_the_executable(whale, executable):
-    options = {"halt_on_ampl_error": "no", "maxit": 1}
-    with pytest.raises(be.SolveError, match=r"(?i)iteration"):
-        be.solve(
-            whale, 12, solver=executable, terminal="free", search="local", solver_options=options
-        )
-
-
 def test_casadi_stands_in_for_a_missing_cyipopt(whale, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     with pytest.warns(UserWarning, match="using CasADi"):

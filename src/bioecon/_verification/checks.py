@@ -122,30 +122,36 @@ def _check_dynamics(table: Table, findings: Findings) -> Array:
 def _less_mesh_error(table: Table, findings: Findings, errors: Array) -> tuple[Array, Array]:
     """The errors that the mesh does not excuse, and how much it widens each period's tolerance.
 
-    It excuses some if it is the user's, or where a stock meets 0 under a root: there the relative
-    error of the last interval hardly falls however short that is.
+    It excuses some if it is the user's, where a kink is crossed, and where a stock meets 0 under
+    a root. In those last two, no method has its order, and a finer mesh hardly helps.
     """
-    setting, n, variation = table.setting, table.n, table.outcome.variation
-    if setting.step is not None and table.has_prices:
-        coarse = np.ones(len(table.t), bool)
-    else:
-        closing = table.model.period(table.x[:, 1:], table.u, setting.p(table.t), table.times[1:])
-        steep = [~np.isfinite(at.slopes).all(axis=0) for at in (table.at_rows, closing)]
-        coarse = steep[0] != steep[1]
+    setting, n, outcome, opening = table.setting, table.n, table.outcome, table.at_rows
+    period = table.model.period
+    closing = period(table.x[:, 1:], table.u, setting.p(table.t), table.times[1:])
+    crossed = (opening.sides * closing.sides < 0).any(axis=0)
+    steep = np.isfinite(opening.slopes).all(axis=0) != np.isfinite(closing.slopes).all(axis=0)
+    is_users = setting.step is not None and table.has_prices
+    coarse = crossed | steep | is_users
     # No method is worse than Euler's, whose error is the variation of the rates.
-    excused = np.minimum(errors, variation[:n]).clip(max=1) * coarse
+    excused = np.minimum(errors, outcome.variation[:n]).clip(max=1) * coarse
     widening = STEP_WIDENING * excused.max(axis=0)
-    widening += variation[: n + 1].max(axis=0).clip(max=1) ** STEP_ORDER * coarse
-    if coarse.all() and setting.step is not None:
+    widening += outcome.variation[: n + 1].max(axis=0).clip(max=1) ** STEP_ORDER * coarse
+    if crossed.any():
+        weights = np.zeros(opening.values.shape)
+        weights[:n], weights[n] = table.periods.prices, 1
+        jump = period.gradient(closing.slopes - opening.slopes, weights) * table.periods.width
+        widening += crossed * relative(jump, outcome.gradient_terms).max(axis=0).clip(max=1)
+    if is_users:
         findings.unchecked.append(
             f"With step={setting.step:g}, errors in the dynamics that the step explains count as "
             f"mesh error, and other tolerances were up to {table.tolerance + widening.max():.0e}."
         )
     else:
         findings.remark(
-            "A slope is infinite {when}. The error in the dynamics there counts as mesh error.",
+            "A slope jumps or is infinite within the interval {when}. The error in the dynamics "
+            "there counts as mesh error, and the other tolerances were wider.",
             [""],
-            excused.max(axis=0, keepdims=True) > table.tolerance,
+            widening[None] > table.tolerance,
             table.t,
         )
     return errors - excused, widening

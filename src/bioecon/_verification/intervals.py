@@ -34,9 +34,10 @@ _CLOSING = _WEIGHTS @ np.linalg.inv(_TABLEAU)
 _HIGHEST_COEFFICIENT = np.linalg.inv(legendre.legvander(_roots, _POINTS - 1))[-1]
 
 _PIECES = (1, 2, 6, 18, 54)
+_STIFF, _MOST_DOUBLINGS = 100, 40
 _SMOOTH = 1e-5
 """With a highest Legendre coefficient this small, the rule's error is about its square."""
-_SUBSTITUTIONS, _NEWTON_STEPS, _SOLVED = 10, 20, 1e-11
+_SUBSTITUTIONS, _MOST_SUBSTITUTIONS, _NEWTON_STEPS, _SOLVED = 10, 60, 20, 1e-11
 _FEW_ENTRIES = 20_000
 """Up to this many matrix entries in all, Newton's method is cheaper than substitution."""
 
@@ -44,13 +45,15 @@ Rates = Callable[[Array, Any], Array]
 
 
 def continuous_outcome(periods: Periods, sides: Any = 0) -> Outcome:
-    best = _Integration(periods, _PIECES[0], sides).outcome()
+    whole = _Integration(periods, _edges(periods, _PIECES[0]), sides)
+    best = whole.outcome()
     rough = np.flatnonzero(~(best.doubt < _SMOOTH))
     best.doubt[:] = 0
     for pieces in _PIECES[1:]:
         if not len(rough):
             break
-        coarse, fine = best[rough], _Integration(periods[rough], pieces, sides).outcome()
+        edges = _edges(periods[rough], pieces, whole.stiffness[rough])
+        coarse, fine = best[rough], _Integration(periods[rough], edges, sides).outcome()
         both = np.isfinite(fine.gradient + coarse.gradient)
         changes = (
             relative(fine.values - coarse.values, fine.terms),
@@ -65,11 +68,11 @@ def continuous_outcome(periods: Periods, sides: Any = 0) -> Outcome:
 class _Integration:
     """Arrays over the points have the axes (row, piece, point, interval)."""
 
-    def __init__(self, periods: Periods, pieces: int, sides: Any) -> None:
+    def __init__(self, periods: Periods, edges: Array, sides: Any) -> None:
         self.periods, self.setting, self.sides = periods, periods.setting, sides
         self.n = len(periods.x)
         self.model: Expressions = self.setting.equations.derived(Compiled).period
-        edges = _edges(periods, pieces)
+        self.stiffness = np.zeros(len(periods.t))
         self.widths = np.diff(edges, axis=0)
         since = edges[:-1, None] + _NODES[:, None] * self.widths[:, None]
         self.times, self.middles = periods.t + since, periods.t + edges[:-1] + self.widths / 2
@@ -86,6 +89,12 @@ class _Integration:
         weights[:n], weights[n], weights[n + 1 :] = self.weights, present, present / duration
         values, terms = _total(at.values * weights), _total(at.terms * weights)
         values[:n] = closing
+        # A state that decays forgets its earlier terms, and so does its costate.
+        own = (model.rows == model.columns) & (model.rows < n)
+        decay = np.zeros(closing.shape)
+        decay[model.rows[own]] = np.nan_to_num(-_total(at.slopes[own] * self.weights), posinf=0)
+        self.stiffness = decay.max(axis=0)
+        terms[:n] /= np.maximum(decay, 1)
         terms[:n] += np.maximum(np.abs(periods.x), np.abs(closing))
 
         integrands = at.values.copy()
@@ -101,6 +110,7 @@ class _Integration:
         sizes[:n], sizes[n] = np.abs(prices) + periods.price_terms[:, None, None], 1
         slope_terms = np.where(np.isfinite(at.slopes), at.slope_terms, 0)
         gradient_terms = _total(model.gradient(slope_terms, sizes) * present)
+        gradient_terms[:n] /= np.maximum(decay, 1)
         gradient_terms[:n] += periods.price_terms
         sizes[:n] = prices
         rates = model.gradient(np.where(np.isfinite(at.slopes), at.slopes, 0), sizes)
@@ -123,7 +133,7 @@ class _Integration:
             gradient=gradient,
             gradient_terms=gradient_terms,
             traced=traced,
-            kinks=_total(at.kinks) > 0,
+            kinks=_total(at.sides == 0) > 0,
             variation=relative(_total(spread), terms),
             doubt=np.vstack(roughness).max(axis=0),
         )
@@ -214,10 +224,18 @@ def _roughness(integrands: Array, length: Any, terms: Array) -> Array:
     return relative(np.abs(_HIGHEST_COEFFICIENT @ integrands).max(axis=1) * length, terms)
 
 
-def _edges(periods: Periods, pieces: int) -> Array:
-    """The ends of the pieces, since the interval's opening. A series changes only at an end."""
+def _edges(periods: Periods, pieces: int, stiffness: Any = 0) -> Array:
+    """The ends of the pieces, since the interval's opening. A series changes only at an end.
+
+    `stiffness` is the number of decay times in the interval. Gauss's rule does not damp what it
+    does not resolve, so the pieces then double from one decay time, at both ends.
+    """
     even = np.linspace(0, 1, pieces + 1)[:, None]
     edges = even**3 / (even**3 + (1 - even) ** 3) * periods.width
+    if np.max(stiffness) > _STIFF:
+        doublings = np.arange(min(np.log2(stiffness.max()), _MOST_DOUBLINGS))[:, None]
+        layer = np.minimum(2**doublings / np.maximum(stiffness, 1), 1) * periods.width
+        edges = np.vstack((edges, layer, periods.width - layer))
     # Labels of rows are rounded, so a change that all but meets a row belongs to it.
     first = np.floor(periods.t + 1e-9) + 1
     last = np.minimum(np.ceil(periods.t + periods.width - 1e-9) - 1, periods.setting.last_change)
@@ -241,7 +259,8 @@ def _collocate(start: Array, width: Array, rates: Rates, jacobian: Rates) -> tup
 
     if count * (n * _POINTS) ** 2 > _FEW_ENTRIES:
         some: Any = slice(None)
-        for _ in range(_SUBSTITUTIONS):
+        # The more states, the dearer Newton's method, and the longer substitution is worth trying.
+        for _ in range(min(_SUBSTITUTIONS + n, _MOST_SUBSTITUTIONS)):
             new = _TABLEAU @ rates(opening[..., some] + rises[..., some], some) * width[some]
             step = new - rises[..., some]
             rises[..., some] = new

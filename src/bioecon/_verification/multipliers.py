@@ -15,6 +15,8 @@ from .periods import ByPeriod
 
 _RIDGE = 1e-14
 """Keeps the normal equations regular when constraints are dependent."""
+_DEPENDENT = 1e-10
+"""A Gram determinant of unit vectors that is this small may be 0."""
 _SETTLED = 1e-2
 """The share of the tolerance below which a better fit is not looked for."""
 
@@ -54,6 +56,17 @@ def least_errors(conditions: Conditions, tolerance: float) -> Array:
         rest.residual[steep[..., some].any(axis=0)] = np.nan
         errors[:, some] = least_errors(rest, tolerance)
     return np.where(known, errors, np.nan)
+
+
+def may_be_degenerate(conditions: Conditions, first_control: int) -> Mask:
+    """The periods whose multipliers the conditions of the interior controls may not determine."""
+    free = ~(conditions.on_lower | conditions.on_upper) & np.isfinite(conditions.residual)
+    levers = np.where(free & np.isfinite(conditions.columns), conditions.columns, 0)
+    levers = levers[:, first_control:].transpose(2, 0, 1)
+    levers = np.nan_to_num(levers / np.linalg.norm(levers, axis=2, keepdims=True))
+    inactive = np.count_nonzero(conditions.columns, axis=1).T == 0
+    gram = levers @ levers.transpose(0, 2, 1) + inactive[..., None] * np.eye(levers.shape[1])
+    return ~(np.linalg.det(gram) > _DEPENDENT)
 
 
 def _errors(conditions: Conditions, multipliers: Array) -> Array:

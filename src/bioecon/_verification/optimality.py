@@ -12,16 +12,17 @@ So a row's price leaves out the multiplier of a bound on its own state, which is
 before. On a kink any slope between those of its two sides will do.
 """
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
 from .findings import Array, Findings, Mask, relative
-from .multipliers import Conditions, least_errors
+from .multipliers import Conditions, least_errors, may_be_degenerate
 from .periods import Outcome
 from .table import Table
 from .terms import product
-from .tolerances import ON_A_LIMIT, ONE_SIDED
+from .tolerances import AT_REST, ON_A_LIMIT, ONE_SIDED
 
 
 def check_optimality(table: Table, findings: Findings, allowed: Array) -> None:
@@ -30,7 +31,7 @@ def check_optimality(table: Table, findings: Findings, allowed: Array) -> None:
     ripple = _ripple(table)
     parts = []
     for batch in table.batches():
-        conditions = _conditions(table, np.arange(len(t))[batch], ripple)
+        conditions = _conditions(table, batch, ripple)
         errors = least_errors(conditions, table.tolerance)
         excess = _one_sided_excess(table, batch, conditions, errors)
         parts.append((errors, conditions.on_lower | conditions.on_upper, excess))
@@ -66,12 +67,15 @@ def check_optimality(table: Table, findings: Findings, allowed: Array) -> None:
         ripple[:, :-1] > 0,
         t,
     )
-    if not table.setting.infinite:
+    if table.setting.infinite:
+        _check_last_prices(table, findings)
+    else:
         _check_closing_prices(table, findings)
 
 
-def _conditions(table: Table, some: np.ndarray, ripple: Array) -> Conditions:
-    n, tolerance, outcome = table.n, table.tolerance, table.outcome[some]
+def _conditions(table: Table, batch: slice, ripple: Array) -> Conditions:
+    n, tolerance, outcome = table.n, table.tolerance, table.traced_outcome(batch)
+    some = np.arange(len(table.t))[batch]
     prices = table.prices[:, some]
     residual, terms = outcome.gradient.copy(), outcome.gradient_terms.copy()
     residual[:n] -= prices
@@ -88,8 +92,8 @@ def _conditions(table: Table, some: np.ndarray, ripple: Array) -> Conditions:
         on = outcome.kinks[kink]
         for side in (1, -1):
             sides = side * np.eye(len(outcome.kinks))[kink]
-            beside = table.outcome[some]
-            beside[on] = table.outcome_beside_kinks(table.periods[some[on]], sides)
+            beside = deepcopy(outcome)
+            beside[on] = table.outcome_of(table.periods[some[on]], sides)
             bends.append(np.where(on, beside.gradient - outcome.gradient, 0))
             terms = np.fmax(terms, beside.gradient_terms)
             columns += _active_columns(table, some, beside)
@@ -176,6 +180,8 @@ def _one_sided_excess(table: Table, batch: slice, conditions: Conditions, errors
     movable = (conditions.columns[:, :n] != 0).any(axis=0) & (conditions.terms[:n] > 0)
     suspects = (inward != 0) & movable & (errors <= tolerance).all(axis=0)
     suspects &= ~table.outcome.kinks[:, batch].any(axis=0)
+    if suspects.any():
+        suspects &= may_be_degenerate(conditions, n)
 
     def allows(row: int, some: np.ndarray, cut: float) -> Mask:
         trial = conditions[some]
@@ -193,6 +199,21 @@ def _one_sided_excess(table: Table, batch: slice, conditions: Conditions, errors
         # With no least price, one unit more is infeasible, and the price means nothing.
         excess[row, some] = 0
     return excess
+
+
+def _check_last_prices(table: Table, findings: Findings) -> None:
+    """A multiplier hides the last price of a state on a limit. At rest it is the one before."""
+    setting, x, prices = table.setting, table.x[:, -2:], table.prices[:, -2:]
+    limited = (table.limit_slopes[..., -1] != 0) & table.on_limit[:, -1:]
+    held = table.on_lower[:, -1] | table.on_upper[:, -1] | limited.any(axis=0)
+    settled = not setting.equations.uses_time and table.t[-1] >= setting.last_change
+    at_rest = (np.abs(np.diff(x)) <= AT_REST * np.abs(x[:, 1:])).all()
+    if settled and at_rest and not (setting.equations.continuous or table.underflowed.any()):
+        terms = np.fmax(table.outcome.gradient_terms[: table.n, -1], np.abs(prices[:, 0]))
+        errors = relative(np.diff(prices), terms[:, None])
+        errors[~(held & np.isfinite(prices).all(axis=1))] = 0
+        names = [f"the last price of {name}" for name in setting.equations.states]
+        findings.record("stationarity", names, errors, table.times[-1:], table.tolerance)
 
 
 def _check_closing_prices(table: Table, findings: Findings) -> None:

@@ -90,7 +90,7 @@ def discrete_outcome(periods: Periods, sides: Any = 0, at: Evaluated | None = No
         gradient=period.gradient(at.slopes, weights),
         gradient_terms=terms,
         traced=period.gradients(at.slopes, periods.traced),
-        kinks=at.kinks,
+        kinks=at.sides == 0,
         variation=np.zeros(at.values.shape),
         doubt=np.zeros(len(periods.t)),
     )

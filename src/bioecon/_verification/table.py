@@ -1,5 +1,6 @@
 """A path's table, with what the model says at each of its rows."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +20,7 @@ from .tolerances import (
     UNDERFLOW,
 )
 
-_BATCH_ENTRIES = 500_000
+_BATCH_ENTRIES = 2_000_000
 """Periods are taken in batches of this many matrix entries, which bounds the memory."""
 
 
@@ -69,16 +70,18 @@ class Table:
             prices=np.where(np.isfinite(self.prices), self.prices, 0)[:, 1:],
             price_terms=self.price_doubt[:, 1:] / self.tolerance,
         )
-        if equations.continuous:
-            self.outcome = joined([self._interval_outcome(batch) for batch in self.batches()])
-        else:
-            self.outcome = discrete_outcome(self.periods, at=self.at_rows)
+        self.outcome = self._outcome()
 
     def batches(self) -> list[slice]:
         size = max(1, _BATCH_ENTRIES // (self.n + len(self.u) + len(self.met)) ** 2)
         return [slice(k, k + size) for k in range(0, len(self.t), size)]
 
-    def outcome_beside_kinks(self, periods: Periods, sides: Any) -> Outcome:
+    def traced_outcome(self, batch: slice) -> Outcome:
+        """With the gradients of single rows, which a large table has no room to keep."""
+        is_kept = len(self.outcome.traced) == len(self.periods.traced)
+        return self.outcome[batch] if is_kept else self.outcome_of(self.periods[batch])
+
+    def outcome_of(self, periods: Periods, sides: Any = 0) -> Outcome:
         continuous = self.setting.equations.continuous
         return (continuous_outcome if continuous else discrete_outcome)(periods, sides)
 
@@ -98,6 +101,14 @@ class Table:
         index = np.arange(len(self.t))
         began = np.maximum.accumulate(np.where(fading, index, -1), axis=1)
         return began > np.maximum.accumulate(np.where(small, -1, index), axis=1)
+
+    def _outcome(self) -> Outcome:
+        batches = self.batches()
+        kept = self.periods.traced if len(batches) == 1 else ()
+        if not self.setting.equations.continuous:
+            return discrete_outcome(replace(self.periods, traced=kept), at=self.at_rows)
+        parts = map(self._interval_outcome, batches)
+        return joined([replace(part, traced=part.traced[: len(kept)].copy()) for part in parts])
 
     def _interval_outcome(self, batch: slice) -> Outcome:
         periods = self.periods[batch]

@@ -21,7 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from .._problem.equations import Equations, column
-from .findings import Array, Mask
+from .findings import Array
 from .tolerances import DISCRETE, ON_A_LIMIT
 
 _COMPARISONS = (casadi.OP_LT, casadi.OP_LE)
@@ -30,17 +30,22 @@ _STEPS = (
     *(casadi.OP_NOT, casadi.OP_AND, casadi.OP_OR, *_COMPARISONS),
 )
 _TINY = 1e-300
+_BLOCK = 128
+"""Points to a call. Setting up a call for more points costs as much as evaluating them."""
 
 
 @dataclass(frozen=True)
 class Evaluated:
-    """A row for each expression, each slope that is not always 0, and each kink."""
+    """A row for each expression, each slope that is not always 0, and each kink.
+
+    `sides` is 1 or -1 beside a kink, and 0 on it.
+    """
 
     values: Array
     terms: Array
     slopes: Array
     slope_terms: Array
-    kinks: Mask
+    sides: Array
 
 
 class Expressions:
@@ -57,26 +62,32 @@ class Expressions:
         )
         inputs = [*x, *u, *p, t]
         outputs = casadi.vertcat(values, *jacobian.nonzeros())
-        results, terms, sides, on_kinks = _with_terms(inputs, outputs, len(x + u))
+        results, terms, sides, positions = _with_terms(inputs, outputs, len(x + u))
         self.kinks = len(sides)
+        self._blocks: dict[int, casadi.Function] = {}
         self._function = casadi.Function(
-            "terms", [column(inputs + sides)], [casadi.densify(column(results + terms + on_kinks))]
+            "terms", [column(inputs + sides)], [casadi.densify(column(results + terms + positions))]
         )
 
     def __call__(self, x: Array, u: Any, p: Sequence[Any], t: Any, sides: Any = 0) -> Evaluated:
         """At points of any shape, which is that of one state."""
-        shape, function = x.shape[1:], self._function
-        given = np.empty((*shape, function.nnz_in(0)))
+        shape, points, function = x.shape[1:], x[0].size, self._function
+        block = min(_BLOCK, 1 << (points - 1).bit_length())
+        given = np.zeros((-(-points // block), block, function.nnz_in(0)))
+        used = given.reshape(-1, given.shape[2])[:points].reshape(*shape, -1)
         for place, each in enumerate((*x, *u, *p, t)):
-            given[..., place] = each
-        given[..., given.shape[-1] - self.kinks :] = sides
-        found = np.empty((x[0].size, function.nnz_out(0)))
+            used[..., place] = each
+        used[..., used.shape[-1] - self.kinks :] = sides
+        found = np.empty((len(given), block, function.nnz_out(0)))
         if found.size:
-            buffer, run = function.map(len(found)).buffer()
-            buffer.set_arg(0, given.reshape(-1).data)
-            buffer.set_res(0, found.reshape(-1).data)
-            run()
-        table = np.ascontiguousarray(found.T).reshape(found.shape[1], *shape)
+            if block not in self._blocks:
+                self._blocks[block] = function.map(block)
+            buffer, run = self._blocks[block].buffer()
+            for inputs, outputs in zip(given, found):
+                buffer.set_arg(0, inputs.reshape(-1).data)
+                buffer.set_res(0, outputs.reshape(-1).data)
+                run()
+        table = found.reshape(len(given) * block, -1)[:points].T.copy().reshape(-1, *shape)
         size = self.count + len(self.rows)
         results, terms = table[:size], table[size : 2 * size]
         # An infinite size would excuse any error.
@@ -84,7 +95,7 @@ class Expressions:
             terms = np.where(np.isfinite(terms), terms, np.abs(results))
         count = self.count
         return Evaluated(
-            results[:count], terms[:count], results[count:], terms[count:], table[2 * size :] != 0
+            results[:count], terms[:count], results[count:], terms[count:], table[2 * size :]
         )
 
     def by_variable(self, entries: Any) -> Array:
@@ -124,7 +135,7 @@ class Compiled:
 
 
 def _with_terms(inputs: list, outputs: casadi.SX, variables: int) -> tuple[list, list, list, list]:
-    """The outputs, their terms, each kink's side, and whether the point lies on that kink."""
+    """The outputs, their terms, and each kink's input and the side that the point is on."""
     program = casadi.Function("program", [column(inputs)], [outputs])
     results, terms = [None] * outputs.numel(), [None] * outputs.numel()
     # Each register holds a value, its terms, and whether it depends on a variable.
@@ -148,7 +159,10 @@ def _with_terms(inputs: list, outputs: casadi.SX, variables: int) -> tuple[list,
                 near = ON_A_LIMIT * sum(sizes) + _TINY
                 if key not in kinks:
                     gap = values[0] - sum(values[1:])
-                    kinks[key] = casadi.SX.sym("side"), casadi.fabs(gap) < near
+                    kinks[key] = (
+                        casadi.SX.sym("side"),
+                        casadi.sign(gap) * (casadi.fabs(gap) >= near),
+                    )
                 values[0] = values[0] + kinks[key][0] * near
             if code in (casadi.OP_POW, casadi.OP_CONSTPOW) and not varies[1]:
                 # A fixed exponent is no term: its effect depends on the units of the base.

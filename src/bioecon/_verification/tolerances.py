@@ -18,6 +18,9 @@ STEP_ORDER = 4
 ON_A_LIMIT = 1e-9
 """A bound, a constraint or a kink is active if it is this near. Solvers meet them to 1e-11."""
 
+AT_REST = 1e-13
+"""States that move by less than this in a period differ only by rounding."""
+
 PRICE_ROUNDING = 1e-13
 """A price is a difference of payoffs, so it is known to this share of their terms at best."""
 

@@ -18,6 +18,11 @@ from .terms import product
 from .tolerances import CANCELLATION, ON_A_LIMIT, USELESS
 
 _LONGEST_CYCLE = 1000
+_RECENT = 10
+_SAME_ROW = 1e-5
+"""States that return this closely are in a cycle."""
+_MARGIN = 2
+"""On the error of the trapezoid, which is estimated and not bounded."""
 _MOST_PERIODS_AHEAD = 20_000
 """How far a model that depends on time is followed, to see that it repeats."""
 
@@ -72,7 +77,7 @@ def _tail(table: Table, payoffs: Array, sizes: Array) -> tuple[float, float]:
         return 0.0, np.inf
     x, prices, times = table.x[:, first:], table.prices[:, first:], times[first:]
     back = times[-1] - times[:-1]
-    # Rows so far back that their weight overflows are of no use.
+    # A row so far back that its weight overflows gives NaN, and is passed over.
     earned, size = (
         np.cumsum((each[first:] / setting.weight(back))[::-1])[::-1] * setting.weight(back)
         for each in (payoffs, sizes)
@@ -80,7 +85,8 @@ def _tail(table: Table, payoffs: Array, sizes: Array) -> tuple[float, float]:
     moves, mean = x[:, -1:] - x[:, :-1], (prices[:, -1:] + prices[:, :-1]) / 2
     integrals = product(mean, moves)
     shares = relative(moves, np.maximum(np.abs(x[:, -1:]), np.abs(x[:, :-1])))
-    doubts = np.abs(product(prices[:, -1:] - prices[:, :-1], moves)) + np.abs(integrals) * shares
+    doubts = product(_price_range(x, prices), np.abs(moves)) + np.abs(integrals) * shares
+    doubts *= _MARGIN
     if len(times) > 3:
         grown, doubt = _balanced_growth(x[:, -4:], prices[:, -4:], np.diff(times[-4:]))
         if setting.equations.continuous:
@@ -93,6 +99,10 @@ def _tail(table: Table, payoffs: Array, sizes: Array) -> tuple[float, float]:
     noise = table.tolerance / 100 * (size + np.abs(product(mean, moves)).sum(axis=0))
     estimates, spreads = (earned + integrals.sum(axis=0)) / rest, doubts.sum(axis=0) + noise
     spreads = np.where(np.isfinite(estimates + spreads), spreads / rest, np.inf)
+    if not setting.equations.continuous:
+        # Pulses that are only locally optimal may pass near an earlier row and go on otherwise.
+        returned = ((shares <= _SAME_ROW) | (mean == 0)).all(axis=0)
+        spreads[:-1][~returned[:-1]] = np.inf
     if not setting.equations.uses_time:
         best = len(spreads) - 1 - spreads[::-1].argmin()
         return estimates[best], spreads[best]
@@ -102,15 +112,31 @@ def _tail(table: Table, payoffs: Array, sizes: Array) -> tuple[float, float]:
     return 0.0, np.inf
 
 
+def _price_range(x: Array, prices: Array) -> Array:
+    """How much each price may vary on the line from an earlier row to the last.
+
+    Where a path turns back, as pulses do, V may have kinks between any two of its rows. The range
+    is then at least that of all the recent prices.
+    """
+    back = prices[:, ::-1]
+    ranges = (np.maximum.accumulate(back, axis=1) - np.minimum.accumulate(back, axis=1))[:, :0:-1]
+    moves = np.diff(x[:, -_RECENT - 1 :])
+    if ((moves > 0).any(axis=1) & (moves < 0).any(axis=1)).any():
+        return np.maximum(ranges, ranges[:, -moves.shape[1], None])
+    return ranges
+
+
 def _balanced_growth(x: Array, prices: Array, widths: Array) -> tuple[Array, Array]:
     """Each state's integral of q dx over the last period if both grow steadily, and its doubt."""
     growth, inflation = (np.log(each[:, 1:] / each[:, :-1]) for each in (x, prices))
     both = growth[:, -1] + inflation[:, -1]
     integral = prices[:, -2] * x[:, -2] * growth[:, -1] * np.where(both, np.expm1(both) / both, 1)
-    unsteady = (np.ptp(growth / widths, axis=1) + np.ptp(inflation / widths, axis=1)) * widths[-1]
-    # One state's price depends on all the others.
-    worst = np.nanmax(np.append(unsteady[integral != 0], 0))
-    return integral, np.abs(integral) * np.maximum(unsteady, worst)
+    unsteady = np.ptp(growth / widths, axis=1) / np.abs(growth[:, -1])
+    unsteady = (unsteady + np.ptp(inflation / widths, axis=1)) * widths[-1]
+    # One state's price depends on all the others that move.
+    moving = np.abs(growth[:, -1]) > ON_A_LIMIT
+    worst = np.nanmax(np.append(unsteady[moving & np.isfinite(integral)], 0))
+    return integral, _MARGIN * np.abs(integral) * np.maximum(unsteady, worst)
 
 
 def _repeats(table: Table, first: int) -> bool:

@@ -1,0 +1,158 @@
+"""Good paths pass, and a small change in anything that matters does not."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import bioecon as be
+import textbook
+from bioecon._problem.equations import stacked
+from bioecon._problem.setting import make_setting, with_horizon
+from bioecon._verification import check
+from textbook import one_stock
+
+CHANGE = 1e-5
+
+
+def fishery(time, rule=None, salvage=False, floor=0, cap=None):
+    def growth(X, h, t):
+        return X * int(time == "discrete") + 0.5 * X * (1 - X) - h
+
+    model = one_stock(growth, lambda X, h, t: be.log(100 * h), 0.9, 0.05, time, cap, floor)
+    if rule:
+        model.constraint("rule", rule(model["X"], model["h"]))
+    if salvage:
+        model.salvage(5 * be.log(model["X"]))
+    return model
+
+
+def seasonal():
+    return textbook.logistic(lambda t: 1 + 0.1 * be.sin(2 * np.pi * t / 6))
+
+
+FREE = {"terminal": "free"}
+CASES = {
+    "at rest": (lambda: be.load("blue-whale"), 30, {}),
+    "series": (lambda: be.load("blue-whale"), 30, {"params": {"A": [8.3, 8.1, 8.5, 8.356]}}),
+    "cycle": (lambda: be.load("yellowfin-tuna"), 40, {"search": "auto"}),
+    "seasons": (seasonal, 30, {}),
+    "growth": (lambda: textbook.cake(gross_return=1.1), 12, {}),
+    "exhausted": (textbook.mine, 16, {}),
+    "minimising": (textbook.regulator, 8, FREE),
+    "salvage": (lambda: fishery("discrete", salvage=True), 8, FREE),
+    "fixed end": (lambda: fishery("discrete"), 8, {"terminal": {"X": 0.5}}),
+    "quota": (lambda: fishery("discrete", lambda X, h: h <= 0.27 * X), 8, FREE),
+    "safe stock": (lambda: fishery("discrete", lambda X, h: X**2 >= 0.36), 20, {}),
+    "flow": (lambda: fishery("continuous"), 40, {}),
+    "flow, salvage": (lambda: fishery("continuous", salvage=True), 2, FREE),
+    "flow, quota": (lambda: fishery("continuous", lambda X, h: h <= 0.3 * X), 6, FREE),
+    "flow, minimising": (lambda: textbook.regulator("continuous"), 1, FREE),
+    "flow, series": (lambda: be.load("gordon-schaefer"), 10, {"params": {"p": [1300] * 3 + [2e3]}}),
+}
+
+
+@cache
+def solved(name):
+    make, horizon, options = CASES[name]
+    model = make()
+    path = be.solve(model, horizon, **{"search": "local", **options})
+    setting = make_setting(model, path.params)
+    setting = with_horizon(setting, horizon, path.settings["terminal"], None)
+    return setting, path.frame.index.to_numpy(float), path.frame.to_numpy().T, path.value
+
+
+def with_columns_redone(setting, times, rows):
+    """So that the outputs do not give the change away."""
+    n, m, t = setting.equations.n, setting.equations.m, times[:-1]
+    shown = setting.equations.reported(rows[:n, :-1], rows[n : n + m, :-1], setting.p(t), t)
+    rows[n + m : -n, :-1] = stacked(shown, len(t))
+    return rows
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_small_change_anywhere_is_caught(name):
+    setting, times, rows, value = solved(name)
+    equations, spoiled = setting.equations, 0
+    assert check(setting, times, rows, value).failures == ()
+    for row, column in enumerate(equations.columns):
+        for k, sign in zip(np.linspace(0, len(times) - 1, 4).astype(int), (1, -1, 1, -1)):
+            # Over a short interval, a linear control moves nothing by as much as the tolerance.
+            if not abs(rows[row, k]) > 0 or (name == "flow, series" and column == "E"):
+                continue
+            changed = rows.copy()
+            changed[row, k] *= 1 + sign * CHANGE
+            if column in equations.states + equations.controls:
+                changed = with_columns_redone(setting, times, changed)
+            assert check(setting, times, changed, value).failures, (column, times[k])
+            spoiled += 1
+    assert spoiled >= 8
+    assert "present value" in check(setting, times, rows, value * (1 + CHANGE)).failures[0]
+    scaled = rows.copy()
+    scaled[-equations.n :] *= 1 + CHANGE
+    assert check(setting, times, scaled, value).failures
+
+
+@pytest.mark.parametrize("name", ["at rest", "cycle", "seasons", "growth", "exhausted"])
+def test_the_value_past_a_settled_table_is_checked_in_full(name):
+    found = check(*solved(name))
+    assert found.value < 1e-10
+    assert found.unchecked == ()
+
+
+@pytest.mark.parametrize("name", ["at rest", "series", "cycle", "exhausted", "safe stock"])
+def test_a_table_cut_short_passes_and_says_what_is_unknown(name):
+    setting, times, rows, value = solved(name)
+    notes = []
+    for k in range(1, 12):
+        found = check(replace(setting, horizon=k), times[: k + 1], rows[:, : k + 1], value)
+        assert found.failures == ()
+        notes += found.unchecked
+    assert "% of it lies past the last row" in notes[0]
+
+
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+def test_a_feasible_path_that_is_not_optimal_fails(time):
+    capped = fishery(time, salvage=True, cap=0.1)
+    path = be.solve(capped, 4, terminal="free", search="local")
+    with pytest.raises(be.SolveError, match="first-order condition of h") as caught:
+        be.verify(fishery(time, salvage=True), path)
+    assert "dynamics of" not in str(caught.value)
+
+
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+def test_a_path_that_breaks_a_bound_or_a_constraint_fails(time):
+    path = be.solve(fishery(time, salvage=True), 4, terminal="free", search="local")
+    with pytest.raises(be.SolveError, match=r"the bound X >= 0\.8 at time"):
+        be.verify(fishery(time, salvage=True, floor=0.8), path)
+    for rule in (lambda X, h: h <= 0.1 * X, lambda X, h: X >= 0.8, lambda X, h: h == 0.5):
+        with pytest.raises(be.SolveError, match="the constraint rule"):
+            be.verify(fishery(time, rule, salvage=True), path)
+
+
+def test_a_boundary_arc_passes_unless_its_multiplier_has_the_wrong_sign():
+    model = fishery("continuous", floor=0.6)
+    path = be.solve(model, 12, search="local")
+    assert "mid-interval" in be.verify(model, path).unchecked[0]
+    # Resting on the floor is optimal for the impatient only.
+    resting = be.solve(model, 12, initial={"X": 0.6}, terminal={"X": 0.6}, search="local")
+    low = fishery("continuous", floor=0.4)
+    impatient = be.solve(
+        low, 12, initial={"X": 0.4}, params={"delta": 0.3}, terminal={"X": 0.4}, search="local"
+    )
+    assert be.verify(model, resting).failures == be.verify(low, impatient).failures == ()
+    with pytest.raises(be.SolveError, match="costate equation of X"):
+        be.verify(low, replace(impatient, params={"delta": 0.05}))
+
+
+def test_a_coarse_step_is_mesh_error_but_excuses_no_jump(schaefer):
+    path = be.solve(schaefer, 10, initial={"X": 5}, step=1)
+    found = be.verify(schaefer, path)
+    assert found.mesh_error > 1e-6 > found.dynamics
+    frame = path.frame.copy()
+    frame.iloc[-1, 0] *= 1 + CHANGE
+    with pytest.raises(be.SolveError, match="dynamics of X at time 9"):
+        be.verify(schaefer, replace(path, frame=frame))
+    with pytest.raises(be.SolveError, match="dynamics of X"):
+        be.verify(schaefer, replace(path, settings=path.settings | {"step": None}))

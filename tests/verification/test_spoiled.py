@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from pyomo.environ import Expr_if
 
 import bioecon as be
 import textbook
@@ -156,3 +157,14 @@ def test_a_coarse_step_is_mesh_error_but_excuses_no_jump(schaefer):
         be.verify(schaefer, replace(path, frame=frame))
     with pytest.raises(be.SolveError, match="dynamics of X"):
         be.verify(schaefer, replace(path, settings=path.settings | {"step": None}))
+
+
+def test_a_switch_in_time_within_an_interval_is_no_fault():
+    def payoff(X, h, t):
+        return Expr_if(t <= 0.33, 1, 2) * be.sqrt(h)
+
+    model = one_stock(lambda X, h, t: -h, payoff, 1, time="continuous")
+    path = be.solve(model, 1, terminal="free", search="local")
+    assert be.verify(model, path).failures == ()
+    with pytest.raises(be.SolveError, match="present value"):
+        be.verify(model, replace(path, value=1.001 * path.value))

@@ -38,7 +38,8 @@ _BLOCK = 128
 class Evaluated:
     """A row for each expression, each slope that is not always 0, and each kink.
 
-    `sides` is 1 or -1 beside a kink, and 0 on it.
+    `sides` is 1 or -1 beside a kink, and 0 on it. A switch in time has sides too, but no choice
+    of slope, so on it the side is NaN.
     """
 
     values: Array
@@ -154,16 +155,15 @@ def _with_terms(inputs: list, outputs: casadi.SX, variables: int) -> tuple[list,
             registers[written[0]] = casadi.SX(number), casadi.SX(abs(number)), False
         else:
             values, sizes, varies = (list(each) for each in zip(*(registers[i] for i in read)))
-            if code in (casadi.OP_SIGN, *_COMPARISONS) and any(varies):
+            if code in (casadi.OP_SIGN, *_COMPARISONS):
                 key = tuple(each.element_hash() for each in values)
-                near = ON_A_LIMIT * sum(sizes) + _TINY
+                near, gap = ON_A_LIMIT * sum(sizes) + _TINY, values[0] - sum(values[1:])
                 if key not in kinks:
-                    gap = values[0] - sum(values[1:])
-                    kinks[key] = (
-                        casadi.SX.sym("side"),
-                        casadi.sign(gap) * (casadi.fabs(gap) >= near),
-                    )
-                values[0] = values[0] + kinks[key][0] * near
+                    on_it = 0 if any(varies) else np.nan
+                    position = casadi.if_else(casadi.fabs(gap) < near, on_it, casadi.sign(gap))
+                    kinks[key] = casadi.SX.sym("side"), position
+                if any(varies):
+                    values[0] = values[0] + kinks[key][0] * near
             if code in (casadi.OP_POW, casadi.OP_CONSTPOW) and not varies[1]:
                 # A fixed exponent is no term: its effect depends on the units of the base.
                 sizes[1] = casadi.SX(0)

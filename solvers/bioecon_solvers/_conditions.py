@@ -22,7 +22,10 @@ from ._linear import Factors, Pattern, summed
 
 @dataclass
 class Unknowns:
-    """What is known of each unknown. `position` orders them so that the system is banded."""
+    """What is known of each unknown. `position` orders them so that the system is banded.
+
+    `stake` is the value against which curvature is judged; by default the largest for all.
+    """
 
     lower: Array
     upper: Array
@@ -31,6 +34,7 @@ class Unknowns:
     log_weight: Array
     is_multiplier: Mask
     position: Array
+    stake: Array | None = None
 
 
 @dataclass

@@ -53,12 +53,15 @@ class Curvature:
 
     def reweigh(self) -> None:
         unknowns, factor = self._unknowns, self._entry_factor()
+        unit, stake = unknowns.residual_scale * unknowns.scale, unknowns.stake
+        if stake is None:
+            stake = np.full(len(unit), unit[~unknowns.is_multiplier].max())
+        log_weight = unknowns.log_weight + np.log(stake)
         self._factors = [
-            factor[entries] * np.exp((unknowns.log_weight[rows] - unknowns.log_weight[columns]) / 2)
+            factor[entries] * np.exp((log_weight[rows] - log_weight[columns]) / 2)
             for entries, rows, columns in (self._hessian, self._jacobian)
         ]
-        unit = unknowns.residual_scale * unknowns.scale
-        self._factors[0] *= unit[self._hessian[1]] / unit[~unknowns.is_multiplier].max()
+        self._factors[0] *= (unit / stake)[self._hessian[1]]
 
     def holds(self, z: Array, entries: Array, held: Mask) -> bool:
         """Whether no direction raises the objective, with the unknowns `held` kept still.

@@ -9,10 +9,16 @@ from ._kernel import Array, Mask
 from ._linear import Factors
 
 _TOLERANCE = 1e-11
+# An error below this that has stopped falling is the rounding in the model's own formulas.
+_NOISE = 5e-9
 _STEP_TOLERANCE = 1e-10
 _ROUNDING = 1e-14
 # A proximal term: it keeps the step finite where the solution or its multipliers are not unique.
 _SHIFT = 1e-11
+# An unknown farther from a bound than this share of its size is not on it, however it is pressed.
+_FARTHEST_SNAP = 1e-2
+# One that is nearer than this is on it but for the tolerance, and a few steps make up for that.
+_NEAR_MISS, _TIDYING_STEPS = 1e-9, 6
 
 
 @np.errstate(all="ignore")
@@ -33,6 +39,7 @@ def newton(
     residual = conditions.evaluate(z)
     crossed = z != start
     factors: Factors | None = None
+    errors: list[float] = []
     accurate, earlier, factorized = 0, np.inf, crossed
     for iteration in range(iterations):
         resting = conditions.resting(_ROUNDING)
@@ -45,6 +52,9 @@ def newton(
             error = conditions.errors().max(where=~resting, initial=0)
         if not np.isfinite(error):
             return None
+        errors.append(error)
+        if len(errors) > 6 and min(errors[-4:]) > errors[-5] / 2 and max(errors[-4:]) < _NOISE:
+            return z
         if error <= _TOLERANCE:
             # On a flat ridge a small residual is not yet a small error, so the step is checked too.
             accurate += 1
@@ -86,11 +96,12 @@ def _defined(conditions: Conditions) -> bool:
 
 
 @np.errstate(all="ignore")
-def snap(conditions: Conditions, z: Array) -> Array:
+def snap(conditions: Conditions, z: Array, among: Mask | bool = True) -> Array:
     """An interior-point solution, with each unknown that is pressed against a bound put on it."""
     unknowns = conditions.unknowns
     z = np.clip(z, unknowns.lower, unknowns.upper)
-    pushed = z + np.clip(conditions.evaluate(z), -1e-2, 1e-2) * unknowns.scale
+    push = np.clip(conditions.evaluate(z), -_FARTHEST_SNAP, _FARTHEST_SNAP)
+    pushed = z + among * push * unknowns.scale
     snapped = np.where(pushed <= unknowns.lower, unknowns.lower, z)
     snapped = np.where(pushed >= unknowns.upper, unknowns.upper, snapped)
     conditions.evaluate(snapped)
@@ -98,15 +109,31 @@ def snap(conditions: Conditions, z: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def tidy(conditions: Conditions, z: Array) -> Array:
-    """A solution with its near misses of a bound made exact, if it is still a solution then."""
+def tidy(conditions: Conditions, z: Array, rounds: int = 3) -> Array:
+    """A solution with its near misses of a bound or of 0 made exact, if it is then still one."""
     unknowns = conditions.unknowns
-    tidied = np.where(z - unknowns.lower < 1e-9 * unknowns.scale, unknowns.lower, z)
-    tidied = np.where(unknowns.upper - z < 1e-9 * unknowns.scale, unknowns.upper, tidied)
+    tidied = np.where(z - unknowns.lower < _NEAR_MISS * unknowns.scale, unknowns.lower, z)
+    tidied = np.where(unknowns.upper - z < _NEAR_MISS * unknowns.scale, unknowns.upper, tidied)
+    tidied[
+        (np.abs(tidied) < _ROUNDING * unknowns.scale) & (unknowns.lower < 0) & (unknowns.upper > 0)
+    ] = 0
     if (tidied == z).all():
         return z
-    conditions.evaluate(tidied)
-    return tidied if conditions.errors().max() < 10 * _TOLERANCE and _defined(conditions) else z
+
+    conditions.evaluate(z)
+    tolerance = 10 * max(conditions.errors().max(), _TOLERANCE)
+
+    def is_solution(point: Array) -> bool:
+        conditions.evaluate(point)
+        return bool(conditions.errors().max() < tolerance and _defined(conditions))
+
+    if is_solution(tidied):
+        return tidied
+    on_bound = (tidied <= unknowns.lower) | (tidied >= unknowns.upper)
+    adjusted = newton(conditions, tidied, _TIDYING_STEPS, held=on_bound) if rounds else None
+    if adjusted is None or not is_solution(adjusted):
+        return z
+    return tidy(conditions, adjusted, rounds - 1)
 
 
 def refine(conditions: Conditions, start: Array) -> Array | None:

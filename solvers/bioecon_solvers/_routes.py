@@ -29,7 +29,9 @@ _DEFAULTS: Options = {
     "tol": 1e-9,
     "max_iter": 600,
     # With thousands of bounds, IPOPT's own first barrier would swamp a discounted objective.
-    "mu_init": 1e-3,
+    "mu_init": 1e-4,
+    # A start is feasible, and IPOPT's own push off the bounds could take it out of the domain.
+    "bound_push": 1e-4,
     # IPOPT would otherwise step just outside a bound, where x**0.8 is undefined.
     "bound_relax_factor": 0.0,
     "diverging_iterates_tol": 1e15,

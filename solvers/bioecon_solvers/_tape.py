@@ -59,6 +59,11 @@ class Tape(NamedTuple):
                 values.append(operations[name](*[values[each] for each in argument]))
         return values
 
+    def with_number(self, step: int, number: float) -> "Tape":
+        """This tape, with a number in place of one step."""
+        steps = *self.steps[:step], ("number", number), *self.steps[step + 1 :]
+        return Tape(steps, self.results)
+
     def replay(self, variables: Sequence[Any], data: Sequence[Any], library: Library) -> list[Any]:
         values = self.values(variables, data, library)
         return [values[each] for each in self.results]

@@ -57,7 +57,7 @@ class Formulas:
         if on == "numpy" and type(t) in (float, int):
             # Python would raise on 1/t at 0, even in a branch that is not taken.
             t = np.float64(t)
-        return self.tape.replay(*self._leaves(x, u, p, t), on)
+        return self.tape.replay(*self.leaves(x, u, p, t), on)
 
     def undefined_term(self, x: Values, u: Values, p: Values, t: float) -> str | None:
         """The innermost term that has no finite value at this point."""
@@ -70,22 +70,26 @@ class Formulas:
     def _first_term(
         self, test: Callable[[Any], Any], x: Values, u: Values, p: Values, t: float
     ) -> str | None:
-        values = self.tape.values(*self._leaves(x, u, p, np.float64(t)), "numpy")
+        values = self.tape.values(*self.leaves(x, u, p, np.float64(t)), "numpy")
         return next((str(node) for node, value in zip(self._nodes, values) if test(value)), None)
 
-    def _leaves(self, x: Values, u: Values, p: Values, t: Any) -> tuple[list[Any], list[Any]]:
+    def leaves(self, x: Values, u: Values, p: Values, t: Any) -> tuple[list[Any], list[Any]]:
         variables, data = [*x, *u], [*p, t]
         return [variables[i] for i in self.variable_places], [data[i] for i in self.datum_places]
 
 
 @dataclass(frozen=True)
 class Limit:
-    """One side of a constraint, as `margin` >= 0 or == 0. `control` is the last that it uses."""
+    """One side of a constraint, as `margin` >= 0 or == 0. `control` is the last that it uses.
+
+    `subject` is a control that stands alone on one side.
+    """
 
     name: str
     margin: Expression
     is_equality: bool
     control: int | None
+    subject: int | None
 
 
 class Equations:
@@ -166,7 +170,9 @@ class Equations:
         for small, large in itertools.pairwise(sides):
             used = model._controls_in(margin := large - small)
             control = self.controls.index(used[-1]) if used else None
-            limits.append(Limit(name, margin, is_equality, control))
+            alone = [n for n in used if any(model[n] is side for side in (small, large))]
+            subject = self.controls.index(alone[0]) if alone else None
+            limits.append(Limit(name, margin, is_equality, control, subject))
         return limits
 
 

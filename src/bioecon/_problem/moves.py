@@ -1,8 +1,11 @@
 """What can be done from a state: the range of each control, and where one step leads.
 
-Everything here works on arrays of states at once, for starting paths and dynamic programming.
+A control's range is its bounds, cut by every condition that is linear in it and uses no later
+control. The rules are written once, for arrays of states and for CasADi's symbols.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import casadi
@@ -13,78 +16,160 @@ from bioecon_solvers import Array, Library, Mask
 from .equations import Equations, Values, column, stacked
 from .setting import Setting
 
+# Half of an open range lies within this many times the control's scale, and it ends at the share
+# that is 49 times as far again.
+_HALF_RANGE, _LAST_SHARE = 3, 0.98
+# A Runge-Kutta step is stable while its successive corrections shrink by at least this factor.
+_CONTRACTION = 0.9
+_SAMPLED_CONTROLS = 24
 
-def _room(equations: Equations, x: Values, u: Values, p: Values, t: Any, on: Library) -> list[Any]:
-    """All that must be >= 0 for the controls to be allowed. An equality counts twice."""
-    margins = equations.mixed_margins(x, u, p, t, on)
-    if not equations.continuous:
-        following = equations.flow(x, u, p, t, on)[:-1]
-        margins += equations.state_margins(following, (), p, t + 1, on)
-    room = margins + [-m for m, limit in zip(margins, equations.limits) if limit.is_equality]
-    if not equations.continuous:
-        bounds, count = equations.bounds((), (), p, t + 1, on), equations.n + equations.m
-        room += [v - bounds[i] for i, v in enumerate(following) if equations.has_lower[i]]
-        room += [bounds[count + i] - v for i, v in enumerate(following) if equations.has_upper[i]]
-    return room
+_MATHS: dict[str, tuple[Callable[..., Any], ...]] = {
+    "numpy": (np.minimum, np.maximum, np.abs, np.where),
+    "casadi": (casadi.fmin, casadi.fmax, casadi.fabs, casadi.if_else),
+}
 
 
-def _cuts(equations: Equations) -> list[list[int]]:
-    """For each control, the entries of `_room` that are linear in it and use no later control."""
-    x, u, p, t = equations.symbols()
-    cuts: list[list[int]] = [[] for _ in u]
-    for entry, room in enumerate(map(casadi.SX, _room(equations, x, u, p, t, "casadi"))):
-        used = np.flatnonzero(casadi.which_depends(room, column(u), 1, False))
-        if len(used) and casadi.is_linear(room, u[used[-1]]):
-            cuts[used[-1]].append(entry)
-    return cuts
+def room(
+    equations: Equations, x: Values, u: Values, p: Values, t: Any, ahead: Any, on: Library
+) -> list[Any]:
+    """All that must be >= 0 for the controls to be allowed. An equality counts twice.
 
-
-def controls_at(setting: Setting, x: Values, t: float, shares: Values, scale: Array) -> list[Any]:
-    """Controls that lie the given shares of the way through their ranges, first control first.
-
-    A range much wider than the control's `scale` is sampled more densely near zero.
+    In continuous time the states are those that the present rates lead to in the time `ahead`.
     """
-    equations, p, t = setting.equations, setting.p(t), np.float64(t)
-    lower, upper = setting.bounds(t)
-    u: list[Any] = list(np.clip(scale, lower[equations.n :], upper[equations.n :]))
-    for j, entries in enumerate(equations.derived(_cuts)):
-        low, high = lower[equations.n + j], upper[equations.n + j]
-        if entries:
-            here = _room(equations, x, u, p, t, "numpy")
-            there = _room(equations, x, [*u[:j], u[j] + scale[j], *u[j + 1 :]], p, t, "numpy")
-            for entry in entries:
-                slope = (there[entry] - here[entry]) / scale[j]
-                root = u[j] - here[entry] / slope
-                low = np.where(slope > 0, np.maximum(low, root), low)
-                high = np.where(slope < 0, np.minimum(high, root), high)
-            low = np.minimum(low, upper[equations.n + j])
-            high = np.maximum(high, low)
-        centre, width = np.minimum(np.maximum(low, 0), high), 3 * scale[j]
-        first = -np.minimum(1 - width / (width + centre - low), 0.98)
-        last = np.minimum(1 - width / (width + high - centre), 0.98)
-        place = first + shares[j] * (last - first)
-        u[j] = np.minimum(np.maximum(centre + width * place / (1 - np.abs(place)), low), high)
+    following, later = equations.flow(x, u, p, t, on)[:-1], t + 1
+    if equations.continuous:
+        following, later = [v + ahead * rate for v, rate in zip(x, following)], t + ahead
+    margins = equations.mixed_margins(x, u, p, t, on)
+    margins += equations.state_margins(following, (), p, later, on)
+    entries = margins + [-m for m, limit in zip(margins, equations.limits) if limit.is_equality]
+    bounds, count = equations.bounds((), (), p, later, on), equations.n + equations.m
+    entries += [v - bounds[i] for i, v in enumerate(following) if equations.has_lower[i]]
+    entries += [bounds[count + i] - v for i, v in enumerate(following) if equations.has_upper[i]]
+    return entries
+
+
+def cuts(equations: Equations) -> list[list[int]]:
+    """For each control, the entries of `room` that are linear in it and use no later control."""
+    x, u, p, t = equations.symbols()
+    found: list[list[int]] = [[] for _ in u]
+    entries = room(equations, x, u, p, t, casadi.SX.sym("ahead"), "casadi")
+    for place, entry in enumerate(map(casadi.SX, entries)):
+        used = np.flatnonzero(casadi.which_depends(entry, column(u), 1, False))
+        if len(used) and casadi.is_linear(entry, u[used[-1]]):
+            found[used[-1]].append(place)
+    return found
+
+
+def cut_range(low: Any, high: Any, lines: list[tuple[Any, Any]], on: Library) -> tuple[Any, Any]:
+    """The part of a range where each line, given by its value at 0 and its slope, is >= 0."""
+    least, most, _, choose = _MATHS[on]
+    top = high
+    for intercept, slope in lines:
+        low = choose(slope > 0, most(low, -intercept / slope), low)
+        high = choose(slope < 0, least(high, -intercept / slope), high)
+    low = least(low, top)
+    return low, most(high, low)
+
+
+def _places(low: Any, high: Any, scale: Any, on: Library) -> tuple[Any, Any, Any]:
+    """The point of a range nearest to zero, and its ends as places in (-1, 1) around that."""
+    least, most = _MATHS[on][:2]
+    centre, half = least(most(low, 0), high), _HALF_RANGE * scale
+    # This form keeps its digits when the range is far narrower than the scale.
+    below, above = (1 / (1 + half / most(side, 1e-300)) for side in (centre - low, high - centre))
+    return centre, -least(below, _LAST_SHARE), least(above, _LAST_SHARE)
+
+
+def at_share(low: Any, high: Any, share: Any, scale: Any, on: Library) -> Any:
+    """The control at a share of its range. A wide range is sampled more densely near zero."""
+    least, most, absolute, choose = _MATHS[on]
+    centre, first, last = _places(low, high, scale, on)
+    place = first + share * (last - first)
+    inside = least(most(centre + _HALF_RANGE * scale * place / (1 - absolute(place)), low), high)
+    return choose((share >= 1) * (last < _LAST_SHARE), high, inside)
+
+
+def share_of(low: Any, high: Any, control: Any, scale: Any, on: Library) -> Any:
+    """The inverse of `at_share`."""
+    absolute, choose = _MATHS[on][2:]
+    centre, first, last = _places(low, high, scale, on)
+    place = (control - centre) / (_HALF_RANGE * scale + absolute(control - centre))
+    return choose(control <= low, 0, choose(control >= high, 1, (place - first) / (last - first)))
+
+
+def line_function(equations: Equations) -> list[casadi.Function]:
+    """For each control, its cuts' values where it is 0, and their slopes."""
+    x, u, p, t = equations.symbols()
+    ahead = casadi.SX.sym("ahead")
+    entries, functions = column(room(equations, x, u, p, t, ahead, "casadi")), []
+    for control, places in zip(u, equations.derived(cuts)):
+        lines = column([entries[place] for place in places])
+        both = casadi.densify(casadi.horzcat(lines, casadi.jacobian(lines, control)))
+        at_zero = casadi.substitute(both, control, 0)
+        functions.append(casadi.Function("lines", [column([*x, *u, *p, t, ahead])], [at_zero]))
+    return functions
+
+
+def controls_at(
+    setting: Setting, x: Values, t: Any, shares: Values, scale: Array, ahead: float = 0.0
+) -> list[Any]:
+    """Controls that lie the given shares of the way through their ranges, first control first."""
+    equations, p, t = setting.equations, setting.p(t), np.asarray(t, float)[()]
+    lower, upper = (bound[equations.n :] for bound in setting.bounds(t))
+    u: list[Any] = [np.clip(*each) for each in zip(scale, lower, upper)]
+    for j, places in enumerate(equations.derived(cuts)):
+        lines = []
+        if places and (ahead or not equations.continuous or len(equations.mixed_margins)):
+            at_zero, at_scale = (
+                room(equations, x, [*u[:j], trial, *u[j + 1 :]], p, t, ahead, "numpy")
+                for trial in (np.float64(0), scale[j])
+            )
+            lines = [(at_zero[i], (at_scale[i] - at_zero[i]) / scale[j]) for i in places]
+        low, high = cut_range(lower[j], upper[j], lines, "numpy")
+        u[j] = at_share(low, high, shares[j], scale[j], "numpy")
     return u
 
 
-def advance(setting: Setting, x: Values, u: Values, t: float, width: float) -> tuple[Array, Array]:
+def runge_kutta(
+    flow: Callable[[Any, Any], Any], x: Any, width: Any, delta: Any, on: Library
+) -> tuple[Any, Any, Any]:
+    """One classical step: the change in the states, the payoff valued at its start, and by how
+    much each state's step is too long for its dynamics (positive where it is).
+
+    `flow` takes the states and the time since the start, and gives the rates and then the payoff.
+    """
+    absolute, exp = _MATHS[on][2], np.exp if on == "numpy" else casadi.exp
+    rates = [flow(x, 0.0)]
+    payoff = rates[0][-1]
+    for part, weight in ((0.5, 2), (0.5, 2), (1.0, 1)):
+        rates.append(flow(x + part * width * rates[-1][:-1], part * width))
+        payoff = payoff + weight * exp(-delta * part * width) * rates[-1][-1]
+    change = width * (rates[0] + 2 * rates[1] + 2 * rates[2] + rates[3])[:-1] / 6
+    size = absolute(x) + absolute(width * rates[0][:-1]) + 1e-300
+    corrections = [absolute((rates[i + 1] - rates[i])[:-1]) / size for i in range(2)]
+    return change, width * payoff / 6, corrections
+
+
+def advance(setting: Setting, x: Values, u: Values, t: Any, width: Any) -> tuple[Array, Array]:
     """The next states, and the payoff valued at `t`. One Runge-Kutta step in continuous time."""
-    flow, p = setting.equations.flow, setting.p(t)
+    p = setting.p(t)
     shape = np.broadcast_shapes(*(np.shape(each) for each in (*x, *u)))
-    result = stacked(flow(x, u, p, np.float64(t)), shape)
+
+    def flow(states: Values, elapsed: float) -> Array:
+        return stacked(setting.equations.flow(states, u, p, np.float64(t + elapsed)), shape)
+
     if not setting.equations.continuous:
+        result = flow(x, 0.0)
         return result[:-1], result[-1]
-    start, rates = stacked(list(x), shape), [result]
-    for part in (0.5, 0.5, 1.0):
-        inner = start + part * width * rates[-1][:-1]
-        rates.append(stacked(flow(inner, u, p, np.float64(t + part * width)), shape))
-        rates[-1][-1] *= setting.weight(part * width)
-    total = width * (rates[0] + 2 * rates[1] + 2 * rates[2] + rates[3]) / 6
-    # A step too long for its dynamics could make stock out of nothing, so it counts as undefined.
-    size = np.abs(start) + np.abs(total[:-1]) + 1e-300
-    first, second = (np.abs((rates[i + 1] - rates[i])[:-1] / size).max(axis=0) for i in range(2))
-    total[-1] = np.where(second > 0.9 * first + 1e-9 / width, np.nan, total[-1])
-    return start + total[:-1], total[-1]
+    start = stacked(list(x), shape)
+    change, payoff, (first, second) = runge_kutta(flow, start, width, setting.delta, "numpy")
+    unstable = is_unstable(first.max(axis=0), second.max(axis=0), width)
+    return start + change, np.where(unstable, np.nan, payoff)
+
+
+def is_unstable(first: Any, second: Any, width: Any) -> Any:
+    """Whether a step is too long for its dynamics, and so could make stock out of nothing."""
+    return second > _CONTRACTION * first + 1e-9 / width
 
 
 def shortfall(
@@ -104,17 +189,27 @@ def shortfall(
 
 @np.errstate(all="ignore")
 def extinct(setting: Setting, x: Array, scale: Array) -> Mask:
-    """Which stocks (the rows of `x`) are zero, with no control that could bring them back."""
+    """Which stocks (the rows of `x`) are zero, with no controls that could ever bring them back.
+
+    An empty age class is not extinct while a younger one lives, or one that can come to life.
+    """
     equations = setting.equations
     gone = (x == 0) & (setting.bounds(0.0)[0][: len(x), None] == 0)
-    if not gone.any():
-        return gone
-    shares = np.random.default_rng(0).choice([0, 0.5, 1], (equations.m, 1, 24))
-    u = controls_at(setting, x[..., None], 0.0, shares, scale)
-    growth = stacked(equations.flow(x[..., None], u, setting.p(0.0), 0.0)[:-1], (x.shape[1], 24))
-    return gone & ~(growth > 0).any(axis=2)
+    shares = np.random.default_rng(0).choice([0, 0.5, 1], (equations.m, 1, _SAMPLED_CONTROLS))
+    x, open_cases = x.copy(), np.flatnonzero(gone.any(axis=0))
+    while len(open_cases):
+        states = x[:, open_cases, None]
+        u = controls_at(setting, states, 0.0, shares, scale)
+        flow = equations.flow(states, u, setting.p(0.0), 0.0)[:-1]
+        growth = np.fmax.reduce(stacked(flow, (len(open_cases), _SAMPLED_CONTROLS)), axis=2)
+        revived = gone[:, open_cases] & (growth > 0)
+        x[:, open_cases] = np.where(revived, growth, x[:, open_cases])
+        gone[:, open_cases] &= ~revived
+        open_cases = open_cases[revived.any(axis=0) & gone[:, open_cases].any(axis=0)]
+    return gone
 
 
+@lru_cache(maxsize=8)
 def absent(setting: Setting) -> Mask:
     """Which stocks are extinct from the start, whatever the others come to."""
     x0 = setting.x0.real

@@ -96,6 +96,9 @@ class Setting:
     def label(self, t: float) -> str:
         return f"{self.start + t:.6g}"
 
+    def moment(self, t: float) -> str:
+        return f"{'at time' if self.equations.continuous else 'in period'} {self.label(t)}"
+
     @property
     def start_text(self) -> str:
         return ", ".join(
@@ -211,8 +214,8 @@ def require_solvable(setting: Setting) -> None:
         for limit, near in zip(limits, np.array(margins, float).T):
             if near.max() < 0 or (limit.is_equality and near.min() > 0):
                 raise InfeasibleError(
-                    f"{name}: no path meets {limit.name!r}; it first fails in period "
-                    f"{setting.label(0)}, at the initial state. Start elsewhere or relax it."
+                    f"{name}: no path meets {limit.name!r}; it first fails "
+                    f"{setting.moment(0)}, at the initial state. Start elsewhere or relax it."
                 )
 
 

@@ -11,25 +11,32 @@ from bioecon_solvers import Array, evaluate_rows
 from .._errors import ModelError
 from .course import Course
 from .equations import Equations, column, stacked
-from .moves import advance, controls_at, shortfall
+from .rollout import under_shares
 from .setting import Setting
 
 _MAGNITUDES = 10 ** np.arange(-30, 30, 0.125)
 _SHARES = np.array([0.002, 0.01, 0.03, 0.07, 0.13, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75, 0.9, 0.98])
+UNDERFLOW = 1e-100
 _STEPS = 24
+_DWINDLED = 1e-3
 # In discrete time the period is the unit of time, unless the states take this many to move.
 _SLOW = 40
 
 
 @dataclass(frozen=True)
 class Scales:
-    """Typical sizes. `payoff` is per unit of time, and the states move in about `duration`."""
+    """Typical sizes. `payoff` is per unit of time, and the states move in about `duration`.
+
+    A stock that falls below the share `remnant` of its largest is no longer optimised, if the
+    model is singular at zero. By default its fourth power is then about to leave floating point.
+    """
 
     x: Array
     u: Array
     limits: Array
     payoff: float = 1.0
     duration: float = 1.0
+    remnant: float = UNDERFLOW
 
     @cached_property
     def variables(self) -> Array:
@@ -57,9 +64,13 @@ class Scales:
 
 @dataclass(frozen=True)
 class Survey:
-    """`starts` are the paths of the simple policies, best first. `feasible` is of the best."""
+    """Policies that hold each control at a share of its range, best first over a few steps.
+
+    `starts` are their paths over those steps. `feasible` is of the best.
+    """
 
     scales: Scales
+    shares: Array
     starts: list[Course]
     feasible: bool
 
@@ -76,7 +87,7 @@ def survey(setting: Setting, t0: float = 0.0) -> Survey:
     )
     for _ in range(4):
         scales = _scales_at(setting, t0, typical, size)
-        starts, feasible = _try_policies(setting, t0, scales)
+        shares, starts, feasible = _try_policies(setting, t0, scales)
         reached = np.abs(starts[0].x)
         reached = np.maximum(np.abs(x0), np.median(reached[:, reached.shape[1] // 2 :], axis=1))
         reached = np.where(reached > 0, reached, size)
@@ -85,7 +96,7 @@ def survey(setting: Setting, t0: float = 0.0) -> Survey:
         if settled or not _levels_off(starts[0]):
             break
     scales = replace(scales, x=size, u=_control_scales(setting, t0, typical, size, scales.duration))
-    return Survey(_with_slopes(setting, scales, starts[0]), starts, feasible)
+    return Survey(_with_slopes(setting, scales, starts[0]), shares, starts, feasible)
 
 
 def _levels_off(course: Course) -> bool:
@@ -124,6 +135,11 @@ def _scales_at(setting: Setting, t0: float, x: Array, size: Array) -> Scales:
         jacobian = slopes(setting, stock[:, None], idle[:, None], times)[0, :n, :n]
         if np.isfinite(jacobian).all():
             rates.append(np.abs(np.linalg.eigvals(jacobian) - (not equations.continuous)).max())
+    # A stock that stands still when idle, as capital does, may grow fast under its controls.
+    upper = setting.bounds(t0)[1][n:]
+    jacobian = slopes(setting, x[:, None], np.where(upper < np.inf, upper, idle)[:, None], times)
+    if equations.continuous and np.isfinite(jacobian[0, :n, :n]).all():
+        rates.append(np.linalg.eigvals(jacobian[0, :n, :n]).real.max())
     duration = float(1 / (max(rates) or 1.0))
     if not equations.continuous and duration < _SLOW:
         duration = 1.0
@@ -145,19 +161,21 @@ def _control_scales(setting: Setting, t0: float, x: Array, size: Array, duration
             u = list(np.clip(scales / 2, lower, upper))
             u[j] = idle[j] + _MAGNITUDES * (1 if upper[j] > idle[j] else -1)
             flow = stacked(equations.flow(x, u, p, t), len(_MAGNITUDES))
-            found = _first_marked_effect(flow[:-1] * duration / size[:, None])
-            if found is None:
+            found, is_steep = _first_marked_effect(flow[:-1] * duration / size[:, None])
+            if found is None or is_steep:
                 margins = stacked(equations.mixed_margins(x, u, p, t), len(_MAGNITUDES))
-                found = _first_turn(margins, flow[-1])
+                turn = _first_turn(margins, flow[-1])
+                found = found if turn is None else max(turn - 4 * is_steep, found or 0)
             if found is not None:
                 scales[j] = min(_MAGNITUDES[found] + abs(idle[j]), widest[j] or np.inf)
     return scales
 
 
-def _first_marked_effect(moves: Array) -> int | None:
+def _first_marked_effect(moves: Array) -> tuple[int | None, bool]:
+    """The first of the magnitudes that moves a state markedly, and whether by a low power."""
     defined = np.flatnonzero(np.isfinite(moves).all(axis=0))
     if len(defined) < 2:
-        return None
+        return None, False
     effects = np.abs(moves[:, defined] - moves[:, defined[:1]])
     while (effect := effects.max(axis=0)).max() >= 1e-9:
         first = int(np.argmax(effect >= min(0.2, effect.max() / 3)))
@@ -166,9 +184,9 @@ def _first_marked_effect(moves: Array) -> int | None:
         is_steep = effects[state, max(first - 8, 0)] > 0.45 * effects[state, first]
         others = np.delete(effects, state, axis=0)
         if not is_steep or others.max(initial=0) < 1e-9:
-            return int(defined[first])
+            return int(defined[first]), bool(is_steep)
         effects = others
-    return None
+    return None, False
 
 
 def _first_turn(margins: Array, payoff: Array) -> int | None:
@@ -185,6 +203,9 @@ def _with_slopes(setting: Setting, scales: Scales, course: Course) -> Scales:
     """`scales`, with those of the payoff and the limits taken from their slopes on `course`."""
     equations = setting.equations
     periods = np.unique(np.geomspace(1, len(course), 12).astype(int)) - 1
+    # Slopes at a stock that has dwindled say nothing of one of typical size.
+    shares = np.abs(course.x[:, periods]) / np.abs(course.x[:, :1]).clip(1e-300)
+    periods = periods[~((shares > 0) & (shares < _DWINDLED)).any(axis=0)]
     x, u, t = course.x[:, periods], course.u[:, periods], course.times[periods]
     # The payoff can be flat at its optimum, so smaller controls are tried as well.
     x, u, t = np.c_[x, x], np.c_[u, u / 2], np.r_[t, t]
@@ -200,39 +221,25 @@ def _with_slopes(setting: Setting, scales: Scales, course: Course) -> Scales:
     return replace(scales, payoff=payoff or scales.payoff, limits=limits)
 
 
-def _try_policies(setting: Setting, t0: float, scales: Scales) -> tuple[list[Course], bool]:
+def _try_policies(setting: Setting, t0: float, scales: Scales) -> tuple[Array, list[Course], bool]:
     """Hold each control at a fixed share of its range, and rank the paths."""
     equations = setting.equations
-    shares = np.tile(_SHARES, (equations.m, 1))
+    shares = np.tile(_SHARES[:, None], equations.m)
     if equations.m > 1:
-        shares = np.c_[shares, np.random.default_rng(0).choice(_SHARES, (equations.m, 19))]
-    count, width = shares.shape[1], scales.duration / 2 if equations.continuous else 1.0
-    times = t0 + width * np.arange(_STEPS + 1)
-    lower, upper = (bound[: equations.n, None] for bound in setting.bounds(t0))
-    states = [np.tile(setting.x0[:, None], count)]
-    controls: list[Array] = []
-    value, violation = np.zeros(count), np.zeros(count)
-    for t in times[:-1]:
-        x = states[-1]
-        u = stacked(controls_at(setting, x, t, shares, scales.u), count)
-        following, payoff = advance(setting, x, u, t, width)
-        missed = shortfall(setting, x, u, following, t, width, scales)
-        defined = np.isfinite(payoff + missed + following.sum(axis=0))
-        if t == t0 and not defined.any():
-            _refuse_undefined_start(setting, t0, u[:, count // 2])
-        value += np.where(defined, payoff, 0) * setting.weight(t - t0)
-        violation += np.where(defined, np.minimum(missed, 1) * (missed > 1e-9), 2)
-        # A policy that has left the model's domain stands still, so that it can still be a start.
-        inside = (following > lower) | (x <= lower)
-        states.append(np.where(defined & inside, np.minimum(following, upper), x))
-        controls.append(np.where(defined, u, controls[-1] if controls else u))
+        shares = np.r_[shares, np.random.default_rng(0).choice(_SHARES, (equations.m, 19)).T]
+    width = scales.duration / 2 if equations.continuous else 1.0
+    left = np.inf if setting.infinite else setting.horizon - t0
+    if equations.continuous:
+        times = t0 + min(width, left / _STEPS) * np.arange(_STEPS + 1)
+    else:
+        times = t0 + np.arange(min(_STEPS, left) + 1.0)
+    runs = under_shares(setting, scales, times, shares[..., None])
+    if (runs.violations[:, 0] > 1).all():
+        _refuse_undefined_start(setting, t0, runs.u[len(shares) // 2, :, 0])
     # Paths that keep their stocks start better, as the horizon goes on past these few steps.
-    value += np.where(defined, payoff, 0) * setting.weight(times[-1] - t0) * _STEPS
-    x_all, u_all = np.stack(states, axis=1), np.stack(controls, axis=1)
-    return [
-        Course.unpriced(times, x_all[..., i], u_all[..., i], len(equations.limits))
-        for i in np.lexsort((-value, violation))
-    ], not violation.all()
+    later = min(_STEPS, (left - times[-1] + t0) / (times[1] - times[0]))
+    order = runs.ranking(runs.discounted.sum(axis=1) + later * runs.discounted[:, -1])
+    return shares[order], [runs.course(i) for i in order], bool(runs.feasible.any())
 
 
 def _refuse_undefined_start(setting: Setting, t0: float, u: Array) -> None:

@@ -1,0 +1,182 @@
+"""Many open-loop policies, simulated at once by compiled code.
+
+They give the starting paths, and feasible values that an optimum must not fall short of. A policy
+is a share of each control's range, or the controls themselves, for every step. Either way the
+controls are cut back to their ranges and then moved onto any equality constraints.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import casadi
+import numpy as np
+
+from bioecon_solvers import Array, Indices, Mask, evaluate_rows
+
+from .course import Course
+from .equations import Equations, column, stacked
+from .moves import at_share, cut_range, is_unstable, line_function, runge_kutta, share_of
+from .setting import Setting
+
+# A relative violation below this is rounding error.
+_FEASIBLE = 1e-10
+# What a step counts as when the model is undefined there: worse than any finite violation.
+_UNDEFINED = 2.0
+_PROJECTIONS = 10
+# Where an equality defines one control, the others move this much less readily to meet it.
+_RELUCTANCE = 1e-4
+# In continuous time, a share is of the controls that keep the states in bounds for this many steps.
+_LOOK_AHEAD = 2.0
+
+
+@dataclass(frozen=True)
+class Rollouts:
+    """The first axis of each array is the policy, and the last is time.
+
+    `payoffs` are valued at the start of their steps. A step that is undefined or that breaks a
+    state's bound leaves the states where they were, so that the path can still be a start.
+    """
+
+    setting: Setting
+    times: Array
+    x: Array
+    u: Array
+    shares: Array
+    payoffs: Array
+    violations: Array
+
+    def course(self, policy: int) -> Course:
+        limits = len(self.setting.equations.limits)
+        return Course.unpriced(self.times, self.x[policy], self.u[policy], limits)
+
+    @cached_property
+    def feasible(self) -> Mask:
+        return np.asarray(~self.violations.any(axis=1))
+
+    @cached_property
+    def discounted(self) -> Array:
+        return self.payoffs * self.setting.weight(self.times[:-1] - self.times[0])
+
+    def ranking(self, values: Array) -> Indices:
+        """The policies from best to worst: by their violations, and then by these values."""
+        return np.lexsort((-np.nan_to_num(values, nan=-np.inf), self.violations.sum(axis=1)))
+
+
+def under_shares(setting: Setting, scales: Any, times: Array, shares: Array) -> Rollouts:
+    """`shares` is indexed by policy, control and step; the last axis may have length one."""
+    return _simulated(setting, scales, times, shares, [1.0, _LOOK_AHEAD])
+
+
+def under_controls(setting: Setting, scales: Any, times: Array, controls: Array) -> Rollouts:
+    """`controls` is indexed by policy, control and step."""
+    return _simulated(setting, scales, times, controls, [0.0, 0.0])
+
+
+def _simulated(
+    setting: Setting, scales: Any, times: Array, plans: Array, mode: list[float]
+) -> Rollouts:
+    equations, count, steps = setting.equations, len(plans), len(times) - 1
+    numbers = [*mode, times[:-1], np.diff(times), *scales.u, *scales.limits]
+    data = stacked([*numbers, *setting.p(times[:-1]), *setting.p(times[1:])], steps).T.ravel()
+    plans = np.broadcast_to(plans, (count, equations.m, steps)).transpose(0, 2, 1)
+    x0 = np.tile(setting.x0, (count, 1))
+    results = evaluate_rows(
+        _repeated(equations.derived(_step), steps),
+        x0,
+        plans.reshape(count, -1),
+        np.broadcast_to(data, (count, len(data))),
+    )
+    x, u, shares = (each.reshape(count, steps, -1).transpose(0, 2, 1) for each in results[:3])
+    return Rollouts(setting, times, np.dstack((x0[..., None], x)), u, shares, *results[3:])
+
+
+@lru_cache(maxsize=32)
+def _repeated(step: casadi.Function, count: int) -> casadi.Function:
+    return step.mapaccum(count)
+
+
+def _step(equations: Equations) -> casadi.Function:
+    """From the states, a plan and the data: the next states, and what `Rollouts` keeps."""
+    x, plan, p, t = equations.symbols()
+    _, scale, later_p, width = equations.symbols()
+    is_share, look_ahead = casadi.SX.sym("is_share"), casadi.SX.sym("look_ahead")
+    limit_scales = [casadi.SX.sym("scale") for _ in equations.limits]
+    n, count = equations.n, equations.n + equations.m
+
+    bounds = equations.bounds((), (), p, t, "casadi")
+    lower, upper = bounds[n:count], bounds[count + n :]
+    u, shares = list(scale), []
+    for j, function in enumerate(equations.derived(line_function)):
+        table = function(column([*x, *u, *p, t, look_ahead * width]))
+        lines = [(table[i, 0], table[i, 1]) for i in range(table.size1())]
+        low, high = cut_range(casadi.SX(lower[j]), casadi.SX(upper[j]), lines, "casadi")
+        given = casadi.fmin(casadi.fmax(plan[j], low), high)
+        u[j] = casadi.if_else(is_share, at_share(low, high, plan[j], scale[j], "casadi"), given)
+        shares.append(share_of(low, high, u[j], scale[j], "casadi"))
+    u = _on_equalities(equations, x, u, p, t, *map(column, (lower, upper, scale)))
+
+    def flow(states: casadi.SX, elapsed: Any) -> casadi.SX:
+        return column(equations.flow(casadi.vertsplit(states), u, p, t + elapsed, "casadi"))
+
+    here, unstable = column(x), 0
+    if equations.continuous:
+        delta = p[equations.parameters.index("delta")]
+        change, payoff, (first, second) = runge_kutta(flow, here, width, delta, "casadi")
+        following = here + change
+        unstable = is_unstable(casadi.mmax(first), casadi.mmax(second), width)
+    else:
+        result = flow(here, 0)
+        following, payoff = result[:-1], result[-1]
+
+    later_bounds = equations.bounds((), (), later_p, t + width, "casadi")
+    floor, ceiling = column(later_bounds[:n]), column(later_bounds[count : count + n])
+    inside = casadi.fmin(casadi.fmax(following, floor), ceiling)
+    outside = casadi.fabs(following - inside) / (
+        casadi.fabs(here) + casadi.fabs(following) + 1e-300
+    )
+    margins = equations.mixed_margins(x, u, p, t, "casadi")
+    margins += equations.state_margins(casadi.vertsplit(inside), (), later_p, t + width, "casadi")
+    misses = [
+        (casadi.fabs(margin) if limit.is_equality else -margin) / size
+        for margin, limit, size in zip(margins, equations.limits, limit_scales)
+    ]
+    worst = casadi.mmax(column([outside, *misses]))
+    total = payoff + casadi.sum1(following) + casadi.sum1(column(misses))
+    defined = (casadi.fabs(total) < np.inf) * (1 - unstable)
+    results = [
+        casadi.if_else(defined * (outside <= _FEASIBLE), inside, here),
+        column(u),
+        column(shares),
+        casadi.if_else(defined, payoff, 0),
+        casadi.if_else(defined, casadi.fmin(worst, 1) * (worst > _FEASIBLE), _UNDEFINED),
+    ]
+    data = column([is_share, look_ahead, t, width, *scale, *limit_scales, *p, *later_p])
+    return casadi.Function("step", [here, column(plan), data], list(map(casadi.densify, results)))
+
+
+def _on_equalities(
+    equations: Equations, x: list, u: list, p: list, t: Any, lower: Any, upper: Any, scale: Any
+) -> list[Any]:
+    """The controls after Newton steps of least size onto each equality in turn, within bounds."""
+    places = [i for i, c in enumerate(equations.limits) if c.is_equality and c.control is not None]
+    if not places:
+        return u
+    symbols = equations.symbols()[1]
+    margins = equations.mixed_margins(x, symbols, p, t, "casadi")
+    moved, controls = column(u), column(symbols)
+    updates = []
+    for place in places:
+        gradient = casadi.gradient(margins[place], controls)
+        wanted = -margins[place] * gradient
+        blocked = (controls <= lower) * (wanted < 0) + (controls >= upper) * (wanted > 0)
+        # A control that is small for its scale moves little, as it is often near a pole.
+        size = casadi.fmin(scale, casadi.fabs(controls) + scale / 100)
+        if (subject := equations.limits[place].subject) is not None:
+            size *= np.where(np.arange(len(u)) == subject, 1, _RELUCTANCE)
+        direction = casadi.if_else(blocked, 0, gradient * size**2)
+        step = -margins[place] * direction / (casadi.dot(direction, gradient) + 1e-300)
+        updates.append(casadi.fmin(casadi.fmax(controls + step, lower), upper))
+    for update in updates * _PROJECTIONS:
+        moved = casadi.substitute(update, controls, moved)
+    return casadi.vertsplit(moved)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from . import _registry
 from ._errors import ModelError
+from ._files.home import expanded
 from ._model import Model
 
 _FUNCTION = re.compile(r"\b(?:np|numpy|math)\.(exp|log|sqrt|sin|cos)\b")
@@ -24,9 +25,9 @@ def load(name_or_file: str | os.PathLike[str]) -> Model:
     The file is run, so load only files that you trust. Every call gives a new model.
     """
     name = os.fspath(name_or_file)
-    is_file = name.lower().endswith(".py") or os.sep in name or Path(name).is_file()
+    is_file = name.lower().endswith(".py") or os.sep in name or expanded(name).is_file()
     if is_file and name not in _registry.packages():
-        return _from_file(Path(name))
+        return _from_file(expanded(name))
     declaration = _registry.part(name, "declaration")
     if declaration is None:
         raise ModelError(f"{name}: its package has no 'declaration' module.")

@@ -25,3 +25,11 @@ def test_a_name_that_is_nobodys_home_is_an_ordinary_name(whale, home):
     be.solve(whale, 3).save("~draft.csv")
     assert (home.parent / "work" / "~draft.csv").exists()
     assert len(be.read_series("~draft.csv", columns=["X"])) == 4
+
+
+def test_a_saved_path_and_a_model_file_are_read_from_home(whale, home):
+    path = be.solve(whale, 3)
+    path.save("~/path.json")
+    assert be.read_path("~/path.json") == path
+    (home / "mine.py").write_text("import bioecon\nmodel = bioecon.load('blue-whale')\n")
+    assert be.load("~/mine.py").params == whale.params

@@ -1,13 +1,13 @@
 """Commands about the models themselves: list, show, reproduce."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import click
 
 from .. import _registry
 from .._errors import ModelError
+from .._files.home import expanded
 from . import options
 
 
@@ -56,7 +56,7 @@ def reproduce(model: str | None, **given: Any) -> int:
     names = (
         [model] if model else [n for n in _registry.packages() if _registry.part(n, "reproduction")]
     )
-    folder = given["out"] and Path(given["out"])
+    folder = given["out"] and expanded(given["out"])
     if folder:
         try:
             folder.mkdir(parents=True, exist_ok=True)

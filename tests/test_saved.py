@@ -37,6 +37,12 @@ def test_a_path_saved_in_format_1_still_opens():
     assert path.certificate.binding == {"E >= 0": ((1973, 1975),)}
 
 
+def test_a_path_saved_in_format_2_still_opens():
+    path = be.read_path(Path(__file__).parent / "stored" / "path-2.json")
+    assert (path.value, list(path.frame.X)) == (13, [5, 0, 0, 0])
+    assert "X is extinct" in path.certificate.unchecked[0]
+
+
 def test_a_journal_in_format_1_still_resumes(whale, tmp_path):
     stored = (Path(__file__).parent / "stored" / "sweep-1.csv.journal").read_bytes()
     (tmp_path / "sweep.csv.journal").write_bytes(stored)
@@ -50,7 +56,7 @@ def test_a_journal_in_format_1_still_resumes(whale, tmp_path):
     [
         ("time,X\n", "not a path saved as JSON"),
         ("[1]", "not a saved path"),
-        ('{"format": "bioecon-path", "version": 2}', "Upgrade"),
+        ('{"format": "bioecon-path", "version": 3}', "Upgrade"),
         ('{"format": "bioecon-path", "version": 1}', "damaged"),
     ],
 )

@@ -11,25 +11,23 @@ import numpy as np
 import pandas as pd
 from pyomo.core import ConcreteModel
 
-from bioecon_solvers import Ipopt, UnsupportedError
+from bioecon_solvers import Ipopt, UnsupportedError, interruptible
 
 from ._errors import ModelError, SolveError, unknown_name
 from ._model import Model
 from ._problem.setting import Setting, Terminal, make_setting, require_solvable, with_horizon
 from ._problem.survey import survey
-from ._results.certificate import certify
+from ._results.certificate import certify, verified_rows
 from ._results.path import Path, as_frame, description, time_labels
 from ._results.phases import phases
 from ._search.edits import Editable, solve_edited
 from ._search.search import SEARCHES, Found, Search
-from ._trajectory.table import table
 from ._trajectory.windows import with_window
 from ._transcription.kkt import System
 from ._transcription.mesh import first_mesh
 from ._transcription.nlp import transcribe
 
 _WORST_RESIDUAL = 1e-8
-_WORST_MESH = 1e-2
 _COARSE_MESH = 1e-3
 _SHORT_HORIZON = 400
 
@@ -147,7 +145,8 @@ def require_search(setting: Setting, search: str) -> None:
 def supported(setting: Setting) -> Iterator[None]:
     """Report what the solvers refuse as bad input."""
     try:
-        yield
+        with interruptible():
+            yield
     except UnsupportedError as error:
         raise ModelError(f"{setting.name}: {error}") from None
 
@@ -181,45 +180,35 @@ def _search(setting: Setting, ipopt: Ipopt, search: str) -> Found:
 
 def _as_path(setting: Setting, found: Found, ipopt: Ipopt, search: str) -> Path:
     solution, solver = found.solution, os.path.basename(ipopt.route)
-    rows, columns = table(solution), setting.equations.columns
-    times = solution.mesh.times[: solution.rows + 1]
-    if times[-1] < setting.horizon:
-        times = np.arange(setting.horizon + 1.0)
-    every_label = time_labels(setting, times)
+    times, rows, checks = verified_rows(setting, solution, found.evidence)
+    columns, every_label = setting.equations.columns, time_labels(setting, times)
     # The solution's last period stands for all later ones.
     labels = np.append(every_label[: solution.rows - 1], every_label[-2:])
-    certificate = certify(found, rows, labels, solver)
-    residuals = (
-        certificate.dynamics,
-        certificate.constraints,
-        certificate.stationarity,
-        certificate.complementarity,
-    )
-    # A coarse step that the user asked for earns only a warning.
-    is_accurate = setting.step is not None or (certificate.mesh_error or 0) < _WORST_MESH
-    is_solved = all(each <= _WORST_RESIDUAL for each in residuals) and certificate.second_order
-    if not (is_solved and is_accurate):
+    certificate = certify(found, checks, labels, solver)
+    is_edited = bool(solution.system.edits.end)
+    errors = certificate.constraints, certificate.stationarity, certificate.complementarity
+    if not certificate.second_order or (is_edited and not max(errors) <= _WORST_RESIDUAL):
         raise SolveError(f"{setting.name}: the path found fails its checks.\n{certificate}")
     if certificate.mesh_error is not None and not certificate.mesh_error < _COARSE_MESH:
         notice = (
             f"{setting.name}: the mesh error is {certificate.mesh_error:.1g}. Try a smaller step."
         )
         warnings.warn(notice, stacklevel=3)
-    if not solution.mesh.resolved:
+    if solution.mesh.refinement == "chatters":
         notice = (
-            f"{setting.name}: the mesh could not be refined until the controls were smooth between "
-            "switches; the best control may switch infinitely often. The path is the best on its "
-            "mesh."
+            f"{setting.name}: a control jumps back and forth faster than the mesh can follow; the "
+            "best control may switch infinitely often. The path is the best on its mesh."
         )
         warnings.warn(notice, stacklevel=3)
     root = solution.long_run
+    options = {"search": search, "solver": solver} | ({"edited": True} if is_edited else {})
     return Path(
-        frame=as_frame(rows[:, solution.periods_for(len(times))], every_label, columns),
+        frame=as_frame(rows, every_label, columns),
         value=solution.reported_value,
         certificate=certificate,
         long_run=None if root is None else pd.Series(root.values(), columns),
         cycle=solution.cycle(),
         phases=phases(solution, labels),
         _solution=solution,
-        **description(setting, search=search, solver=solver),
+        **description(setting, **options),
     )

@@ -7,7 +7,7 @@ from ._model import Model
 from ._problem.equations import equations_of
 from ._problem.setting import make_setting, with_horizon
 from ._results.path import Path
-from ._verification import Verification, check
+from ._verification import Verification, check, may_turn
 
 
 def verify(model: Model, path: Path) -> Verification:
@@ -59,4 +59,9 @@ def examine(model: Model, path: Path) -> Verification:
         # A fractional `start` leaves rounding error in the labels.
         times = np.round(times, 6)
     rows = path.frame[columns].to_numpy(float).T
-    return check(setting, times, rows, path.value, edited=bool(settings.get("edited")))
+    evidence = path.certificate.evidence if path.certificate else ""
+    end = None if path.long_run is None else path.long_run[equations.states].to_numpy(float)
+    turns = may_turn(evidence, rows[: equations.n], end, path.cycle)
+    return check(
+        setting, times, rows, path.value, edited=bool(settings.get("edited")), may_turn=turns
+    )

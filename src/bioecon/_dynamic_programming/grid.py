@@ -1,8 +1,15 @@
 """Dynamic programming on a grid of one or two states, which sees every policy at once.
 
-It is only as fine as its grid, so it proposes starts and never gives an answer itself.
+It solves the Bellman equation
+
+    V_t(x) = max_u  payoff(x, u, t) + beta V_(t+1)(f(x, u, t))
+
+at the nodes, with V linear between them: by policy iteration once nothing depends on time, and
+backwards before that. It is only as fine as its grid, so it proposes starts and never gives an
+answer itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -19,6 +26,14 @@ from .._problem.setting import Setting
 from .._problem.survey import Scales
 
 _MOST_PERIODS = 800
+# A stock of zero is taken at this share of the span, where ratios such as c h / X have limits.
+_TRACE = 1e-110
+# Nodes below the regular ones, as shares of the span, so that a remnant is told from none.
+_SMALLEST_SHARES = np.array([_TRACE, 1e-7, 1e-6, 1e-5])
+# The most that an empty stock can lose in a period, as a multiple of the value of a dead end.
+_RUIN = 1e3
+# Each zoom tries these multiples of the last spacing around the best action, and shrinks it.
+_ZOOM, _SHRINKAGE = np.linspace(-1, 1, 9), 4
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,7 @@ def _policy_values(places: tuple[Indices, Indices], weights: Array, payoff: Arra
 class Grid:
     """The value function on `points` nodes a state, with about `actions` choices at each.
 
+    A single control is then refined `zooms` times around its best choices.
     A grid `like` this one, for nearby parameters, lends a first box and first values.
     """
 
@@ -64,8 +80,9 @@ class Grid:
         actions: int,
         covering: Array,
         like: "Grid | None" = None,
+        zooms: int = 0,
     ) -> None:
-        equations = setting.equations
+        equations, self._zooms = setting.equations, zooms
         self.setting, self._scales, self._actions = setting, scales, _actions(equations.m, actions)
         self.width = (
             min(scales.duration / 3, 0.2 / (setting.delta or 1e-9)) if equations.continuous else 1.0
@@ -75,8 +92,12 @@ class Grid:
         self._dead = -1e3 * scales.payoff * self.width * min(1 / (1 - self._factor + 1e-9), 1e3)
         self.low, self.high = self._box(covering, like if like and like.holds(covering) else None)
         self.span = self.high - self.low
-        # Nodes crowd towards small stocks, and the first avoids a stock of exactly zero.
-        shares = np.r_[1e-5, np.linspace(0, 1, points)[1:] ** 1.4]
+        # Nodes crowd towards small stocks.
+        smallest = (
+            _SMALLEST_SHARES if equations.n == 1 and not self.low[0] else _SMALLEST_SHARES[-1:]
+        )
+        shares = np.r_[smallest, np.linspace(0, 1, points)[1:] ** 1.4]
+        self._trace = np.where(self.low == 0, _TRACE * self.span, -np.inf)[:, None]
         self.axes = self.low[:, None] + self.span[:, None] * shares
         self.nodes = np.array([each.ravel() for each in np.meshgrid(*self.axes, indexing="ij")])
         self._values: list[Array] = self._solve(
@@ -101,7 +122,14 @@ class Grid:
 
     def _moves_within(self, x: Array, t: float, actions: Array) -> Moves:
         """Moves that stay in the box, unless a state has none. Beyond it no value is known."""
-        moves, slack = self._moves(x, t, actions), 1e-6 * self.span
+        moves, slack = self._moves(np.maximum(x, self._trace), t, actions), 1e-6 * self.span
+        is_spent = x <= self._trace
+        if is_spent.any():
+            is_left = moves.following < _TRACE**0.1 * self.span[:, None, None]
+            moves.following[is_spent[..., None] & is_left] = 0
+            # An endless loss would swamp the arithmetic of the policy's values.
+            ruin = np.isfinite(moves.payoff) & is_spent.T.any(axis=1, keepdims=True)
+            moves.payoff[ruin] = np.maximum(moves.payoff[ruin], _RUIN * self._dead)
         following = moves.following.T
         inside = ((self.low - slack <= following) & (following <= self.high + slack)).all(axis=2).T
         has_choice = (inside & np.isfinite(moves.payoff)).any(axis=1, keepdims=True)
@@ -110,8 +138,12 @@ class Grid:
 
     def _moves(self, x: Array, t: float, actions: Array) -> Moves:
         setting, states = self.setting, x[:, :, None]
-        shape = (x.shape[1], actions.shape[1])
-        u = stacked(controls_at(setting, states, t, actions[:, None, :], self._scales.u), shape)
+        shape, shares = (
+            (x.shape[1], actions.shape[-1]),
+            actions.reshape(len(actions), -1, actions.shape[-1]),
+        )
+        # In continuous time the actions shrink with a stock, so that a small one still has some.
+        u = stacked(controls_at(setting, states, t, shares, self._scales.u, self.width / 2), shape)
         following, payoff = advance(setting, states, u, t, self.width)
         missed = shortfall(setting, states, u, following, t, self.width, self._scales)
         allowed = (missed < 1e-9) & np.isfinite(payoff + following.sum(axis=0))
@@ -160,23 +192,58 @@ class Grid:
     def _worth(self, payoff: Array, corners: list[tuple[Indices, Array]], values: Array) -> Array:
         return payoff + self._factor * sum(values[i] * weight for i, weight in corners)
 
+    def _zoomed(
+        self, x: Array, t: float, moves: Moves, worth_of: Callable[[Moves], Array]
+    ) -> Moves:
+        """Moves around the two best peaks of the worth, or all of them if there are no zooms."""
+        if not self._zooms:
+            return moves
+        worth, rows = worth_of(moves), np.arange(x.shape[1])[:, None]
+        padded = np.pad(worth, ((0, 0), (1, 1)), constant_values=-np.inf)
+        peaks = np.where((worth >= padded[:, :-2]) & (worth >= padded[:, 2:]), worth, -np.inf)
+        spacing = 1 / (worth.shape[1] - 1)
+        centres = np.argpartition(peaks, -2, axis=1)[:, -2:] * spacing
+        for _ in range(self._zooms):
+            shares = (centres[..., None] + spacing * _ZOOM).clip(0, 1)
+            moves = self._moves_within(x, t, shares.reshape(1, len(rows), -1))
+            centres = shares[rows, [0, 1], worth_of(moves).reshape(shares.shape).argmax(axis=2)]
+            spacing /= _SHRINKAGE
+        return moves
+
+    def _worth_under(self, values: Array, bias: Array | None = None) -> Callable[[Moves], Array]:
+        def worth_of(moves: Moves) -> Array:
+            seen = moves.following if bias is None else moves.following + bias[..., None]
+            if len(seen) > 1:
+                return self._worth(moves.payoff, self._corners(seen), values)
+            return moves.payoff + self._factor * np.interp(seen[0], self.axes[0], values)
+
+        return worth_of
+
     def _solve(self, periods: int, guess: Array) -> list[Array]:
         setting, equations = self.setting, self.setting.equations
-        t = periods * self.width
-        moves = self._moves_within(self.nodes, t - self.width * self.reaches_end, self._actions)
-        corners = self._corners(moves.following)
-        values = [
-            self._final_values()
-            if self.reaches_end
-            else self._iterate_policy(moves, corners, guess)
-        ]
+        t = periods * self.width - self.width * self.reaches_end
+        moves = self._moves_within(self.nodes, t, self._actions)
+        if self.reaches_end:
+            values = [self._final_values()]
+        else:
+            values = [self._iterate_policy(moves, guess)]
+            for _ in range(self._zooms):
+                near = self._zoomed(self.nodes, t, moves, self._worth_under(values[0]))
+                values = [self._iterate_policy(near, values[0])]
+            grows = (moves.following > self.nodes[..., None]) & np.isfinite(moves.payoff)
+            self.reach = moves.following.max(axis=(1, 2), where=grows, initial=-np.inf)
+        corners = self._corners(moves.following) if periods else []
         for period in reversed(range(periods)):
             now = period * self.width
             if equations.uses_time or setting.p(now) != setting.p(t):
                 moves, t = self._moves_within(self.nodes, now, self._actions), now
                 corners = self._corners(moves.following)
-            best = self._worth(moves.payoff, corners, values[-1]).max(axis=1)
-            values.append(np.maximum(best, self._dead))
+            if self._zooms:
+                worth_of = self._worth_under(values[-1])
+                worth = worth_of(self._zoomed(self.nodes, now, moves, worth_of))
+            else:
+                worth = self._worth(moves.payoff, corners, values[-1])
+            values.append(np.where(np.isfinite(best := worth.max(axis=1)), best, self._dead))
         return values[::-1]
 
     def _final_values(self) -> Array:
@@ -190,11 +257,9 @@ class Grid:
             values -= 10 * self._scales.prices[i] * np.abs(self.nodes[i] - target)
         return values
 
-    def _iterate_policy(
-        self, moves: Moves, corners: list[tuple[Indices, Array]], values: Array
-    ) -> Array:
+    def _iterate_policy(self, moves: Moves, values: Array) -> Array:
         """Howard's policy iteration."""
-        count = self.nodes.shape[1]
+        count, corners = self.nodes.shape[1], self._corners(moves.following)
         rows = np.arange(count)
         alive = np.isfinite(moves.payoff).any(axis=1)
         for _ in range(60):
@@ -209,8 +274,6 @@ class Grid:
             if (np.abs(values - earlier) <= 1e-7 * np.abs(values)).all():
                 break
         self.policy = moves.following[:, rows, choice]
-        grows = (moves.following > self.nodes[..., None]) & np.isfinite(moves.payoff)
-        self.reach = moves.following.max(axis=(1, 2), where=grows, initial=-np.inf)
         return values
 
     @np.errstate(all="ignore")
@@ -221,14 +284,36 @@ class Grid:
 
         With a `bias`, the next states are valued as if they were that much larger.
         """
-        moves = self._moves_within(
-            x, period * self.width, self._actions if actions is None else actions
-        )
-        values = self._values[min(period + 1, len(self._values) - 1)]
-        seen = moves.following if bias is None else moves.following + bias[..., None]
-        worth = self._worth(moves.payoff, self._corners(seen), values)
+        t, values = period * self.width, self._values[min(period + 1, len(self._values) - 1)]
+        worth_of = self._worth_under(values, bias)
+        moves = self._moves_within(x, t, self._actions if actions is None else actions)
+        moves = self._zoomed(x, t, moves, worth_of)
+        worth = worth_of(moves)
         best = np.s_[..., np.arange(x.shape[1]), worth.argmax(axis=1)]
         return moves.u[best], moves.following[best], worth[best], moves.payoff[best]
+
+    def resolution(self, course: Course, value: float) -> float:
+        """An estimate of the largest gain that the grid could overlook beside a path of this value.
+
+        It is the error of interpolation, discounted and summed along the path, and the amount by
+        which the grid misjudges the path's value.
+        """
+        shape = [len(axis) for axis in self.axes]
+        periods = np.minimum(course.times / self.width, len(self._values) - 1).astype(int)
+        cells = [
+            axis.searchsorted(x).clip(2, len(axis) - 2) for axis, x in zip(self.axes, course.x)
+        ]
+        values, errors = np.reshape(self._values, (-1, *shape)), np.zeros(len(periods))
+        for i, axis in enumerate(self.axes):
+            near = [values[periods, *cells[:i], cells[i] + k, *cells[i + 1 :]] for k in (-1, 0, 1)]
+            nodes = [axis[cells[i] + k] for k in (-1, 0, 1)]
+            share = (nodes[1] - nodes[0]) / (nodes[2] - nodes[0])
+            errors += np.abs(near[0] + share * (near[2] - near[0]) - near[1])
+        weights = self.setting.weight(course.times[1:]) * np.diff(course.times) / self.width
+        if self.setting.infinite:
+            weights[-1] /= 1 - self.setting.weight(course.times[-1] - course.times[-2])
+        promised = self.choose(course.x[:, :1], 0)[2][0]
+        return float(errors[1:] @ weights + abs(promised - value))
 
     def courses(
         self, x0: Array, periods: int, biases: Array | None = None

@@ -20,7 +20,13 @@ from .equations import Equations, column
 from .moves import extinct
 from .readout import clean_prices, columns, long_run_regime, missing, regime
 from .setting import Setting
-from .survey import Scales
+from .survey import Scales, slopes
+
+# Shares of a typical size: below which a stock is gone, and at which it is evaluated if it is.
+_GONE, _TRACE = 1e-9, 1e-40
+# A path tends to a state if it has come this near, or if in its later half it has closed the gap
+# to this share of what it was, and is within the third.
+_ARRIVED, _CLOSING_IN, _NEAR = 1e-6, 0.9, 0.2
 
 
 def change_and_margins(
@@ -49,7 +55,7 @@ def _optimality_kernel(equations: Equations) -> Kernel:
 
 def nudged(z: Array, any_extinct: Any, unknowns: Unknowns) -> Array:
     """With a stock extinct, zeros are taken a hair higher, where ratios and logarithms exist."""
-    return z + (any_extinct & (z == 0) & ~unknowns.is_multiplier) * 1e-40 * unknowns.scale
+    return z + (any_extinct & (z == 0) & ~unknowns.is_multiplier) * _TRACE * unknowns.scale
 
 
 class Balance:
@@ -99,15 +105,67 @@ class Optimality(Balance):
         return None if z is None else Root(self, z)
 
     def after(self, course: Course) -> "Root | None":
-        """The steady state next to the end of a course."""
+        """The steady state that a course tends to, with any stock that dies out at exactly zero."""
         factor = 1 if self.setting.equations.continuous else 1 + self.setting.delta
-        ends = (
-            course.x[:, -2],
-            course.u[:, -1],
-            course.multipliers[:, -1],
-            course.prices[:, -1] / factor,
+        ends = course.x[:, -2], course.u[:, -1], course.multipliers[:, -1], course.prices[:, -1]
+        start = np.concatenate((*ends[:-1], ends[-1] / factor))
+        root, small = self.near(start), _GONE * self.scales.x
+        is_near = root is not None and _approaches(course, root.x, self.scales)
+        falls = (ends[0] < _CLOSING_IN * course.x[:, len(course) // 2]) | (ends[0] < small)
+        dying = falls & (self.unknowns.lower[: self.n] == 0)
+        if root and is_near:
+            dying &= root.x < small
+        dying &= extinct(self.setting, np.where(dying, 0, ends[0])[:, None], self.scales.u)[:, 0]
+        if dying.any():
+            return self._without(dying, start, course)
+        return root if is_near else None
+
+    @np.errstate(all="ignore")
+    def _without(self, dying: Mask, start: Array, course: Course) -> "Root | None":
+        """The steady state in which these stocks are zero, if the course tends to it."""
+        late, earlier = np.vstack((course.x[:, :-1], course.u)).T[[-1, len(course) // 2]]
+        # A stock that falls by no steady share of itself may be levelling off.
+        rates = np.log(np.abs(late / earlier))
+        is_gone = np.abs(late) < _GONE * self.scales.variables
+        if not (is_gone | (late < _NEAR * np.maximum(earlier, self.scales.variables)))[: self.n][
+            dying
+        ].all():
+            return None
+        vanishing = np.zeros(len(start), bool)
+        vanishing[: self.variables] = is_gone | (
+            rates < np.nan_to_num(rates[: self.n][dying]).max() / 10
         )
-        return self.near(np.concatenate(ends))
+        vanishing[: self.n] = dying
+        vanishing[self.n : self.variables] &= self._draws_only_on(dying, start)
+        held = vanishing | dying.all()
+        held[self.prices] |= dying
+        for i, limit in enumerate(self.setting.equations.limits):
+            held[self.variables + i] |= limit.control is not None and held[self.n + limit.control]
+        start = np.where(held & self.unknowns.is_multiplier, 0, start)
+        start[vanishing] = _TRACE * self.unknowns.scale[vanishing]
+        z = start if held.all() else newton(self.conditions, start, held=held)
+        if z is None:
+            return None
+        root = Root(self, np.where(vanishing, 0, z).clip(self.unknowns.lower, self.unknowns.upper))
+        return root if _approaches(course, root.x, self.scales) else None
+
+    def _draws_only_on(self, stocks: Mask, z: Array) -> Mask:
+        return ~acts_on(self.setting, self.scales, z[: self.n], z[self.n : self.variables], ~stocks)
+
+
+def _approaches(course: Course, x: Array, scales: Scales) -> bool:
+    gaps = (np.abs(course.x.T - x) / np.maximum(scales.x, np.abs(x))).max(axis=1)
+    return bool(gaps[-1] < _ARRIVED or gaps[-1] < min(_CLOSING_IN * gaps[len(gaps) // 2], _NEAR))
+
+
+@np.errstate(all="ignore")
+def acts_on(setting: Setting, scales: Scales, x: Array, u: Array, stocks: Mask) -> Mask:
+    """Which controls move any of these stocks, next to this point."""
+    x, u = (
+        np.where(v == 0, _TRACE * size, v)[:, None] for v, size in ((x, scales.x), (u, scales.u))
+    )
+    table = slopes(setting, x, u, np.zeros(1))[0, : len(x), len(x) :]
+    return np.abs(table * scales.u / scales.x[:, None])[stocks].max(axis=0, initial=0) > _GONE
 
 
 @dataclass(frozen=True)
@@ -148,12 +206,24 @@ class Root:
     @property
     def regime(self) -> str:
         balance = self.balance
-        words = regime(balance.setting, balance.scales, self.x, self.u, 0.0, self.binding)
-        return (
-            long_run_regime(words, balance.scales, self.z[balance.prices])
-            if balance.priced
-            else words
+        setting, scales, binding = balance.setting, balance.scales, self.binding
+        if not self.extinct.any():
+            words = regime(setting, scales, self.x, self.u, 0.0, binding)
+            return (
+                long_run_regime(words, scales, self.z[balance.prices]) if balance.priced else words
+            )
+        gone = [f"{name} = 0" for name in np.array(setting.equations.states)[self.extinct]]
+        if self.extinct.all():
+            return ", ".join(gone)
+        # What binds on a stock that is gone is an accident of how it went.
+        lives = np.r_[~self.extinct, acts_on(setting, scales, self.x, self.u, ~self.extinct)]
+        limits = [
+            c.control is None or lives[balance.n + c.control] for c in setting.equations.limits
+        ]
+        words = regime(
+            setting, scales, self.x, self.u, 0.0, binding & np.r_[lives, lives, limits].astype(bool)
         )
+        return ", ".join(gone if words == "interior" else [*gone, words])
 
     def values(self) -> Array:
         """A number for each column of a path's frame; without the prices if it has none."""
@@ -179,7 +249,7 @@ class Root:
             on_bound = self.binding[:n] | self.binding[balance.variables :][:n]
             pushed = np.where(on_bound, residual[:n] * balance.unknowns.residual_scale[:n], 0)
             prices = (1 + setting.delta) * prices + pushed
-        prices = clean_prices(equations, balance.scales, x, prices[:, None])[:, 0]
+        prices = clean_prices(equations, prices, balance.scales.prices)
         return np.append(values, np.where(self.extinct, missing(z), prices))
 
     def course(self) -> Course:

@@ -6,7 +6,13 @@ import numpy as np
 
 from bioecon_solvers import Array
 
-_LONGEST_CYCLE = 60
+_LONGEST_CYCLE, _SHORTEST_STRETCH = 120, 6
+# Periods that differ by less than this share repeat, as far as IPOPT can tell.
+_REPEATS = 1e-4
+# A cycle of any length is taken if it fits this many times better than none.
+_BETTER = 3
+# A trend's rate changes by less than this share, and moves the logarithm by at least this much.
+_STEADY, _MARKED = 0.2, 0.2
 
 
 @dataclass(frozen=True)
@@ -86,22 +92,33 @@ class Course:
         # A course without prices is a mere guess, whose transients are no trend.
         if len(self) < 5 or not self.prices.any():
             return np.zeros(len(table))
-        at = np.array([2, 3, 4]) * (len(self) - 1) // 4
-        changes = np.log(table[:, at[1:]] / table[:, at[:-1]])
-        early, late = (changes / np.diff(self.times[at])).T
-        return np.where((np.abs(late / early - 1) < 0.2) & (np.abs(changes[:, 1]) > 0.2), late, 0)
+        found = np.zeros(len(table))
+        # A slow trend shows over the later half, and a fast one within the last few periods.
+        for at in (np.array([2, 3, 4]) * (len(self) - 1) // 4, np.arange(len(self) - 3, len(self))):
+            changes = np.log(table[:, at[1:]] / table[:, at[:-1]])
+            early, late = (changes / np.diff(self.times[at])).T
+            is_steady = (np.abs(late / early - 1) < _STEADY) & (np.abs(changes[:, 1]) > _MARKED)
+            found = np.where(is_steady, late, found)
+        return found
 
     def mismatch(self, lag: int, scale: Array, count: int = 2) -> float:
         """How far the last periods are from repeating those `lag` before; `scale` is of x and u."""
         count = min(max(count, lag), len(self) - lag)
+        if count < 1:
+            return np.inf
         late = np.vstack((self.x[:, -count - lag :], self.u[:, -count - lag :]))
         return float(np.abs((late[:, lag:] - late[:, :-lag]) / scale[:, None]).max())
 
     def lag(self, scale: Array) -> int:
         """The number of periods after which the end of the course comes nearest to repeating."""
-        lags = np.arange(1, max(min(len(self) // 3, _LONGEST_CYCLE), 1) + 1)
-        if len(lags) == 1 or self.mismatch(1, scale, 6) < 1e-4:
+        lags = np.arange(1, max(min(len(self) // 2, _LONGEST_CYCLE), 1) + 1)
+        # Over a short stretch, the rest between two pulses would pass for a steady approach.
+        count = int(np.clip(len(self) // 3, _SHORTEST_STRETCH, _LONGEST_CYCLE))
+        if len(self) < _SHORTEST_STRETCH or self.mismatch(1, scale, _SHORTEST_STRETCH) < _REPEATS:
             return 1
         # A multiple of the cycle fits as well as the cycle, so longer ones must fit much better.
-        misfits = [(self.mismatch(lag, scale, 6) + 1e-4) * lag**0.75 for lag in lags.tolist()]
-        return int(lags[np.argmin(misfits)])
+        misfits = np.array([self.mismatch(k, scale, count) + _REPEATS for k in lags.tolist()])
+        best = int(np.argmin(misfits[1:] * lags[1:] ** 0.75)) + 1
+        return (
+            int(lags[best]) if misfits[best] * min(lags[best] ** 0.75, _BETTER) < misfits[0] else 1
+        )

@@ -11,6 +11,8 @@ from .setting import Setting
 from .survey import Scales, slopes
 
 _NOISE = 1e-13
+# A price below this share of its size is within the solver's tolerance of zero.
+_NO_PRICE = 1e-10
 
 
 @np.errstate(all="ignore")
@@ -45,11 +47,10 @@ def missing(like: Any) -> complex:
     return complex(np.nan, np.nan) if np.iscomplexobj(like) else np.nan
 
 
-def clean_prices(equations: Equations, scales: Scales, x: Any, prices: Any) -> Any:
+def clean_prices(equations: Equations, prices: Any, sizes: Array) -> Any:
     """Prices in the sense of the user's objective, with rounding error as 0."""
     prices = prices * equations.sense
-    worth = np.abs(prices.real) * np.maximum(np.abs(x.real), scales.x[:, None])
-    prices.real[worth < 1e-10 * scales.payoff * scales.duration] = 0
+    prices.real[np.abs(prices.real) < _NO_PRICE * sizes] = 0
     return prices
 
 

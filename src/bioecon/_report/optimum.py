@@ -95,9 +95,10 @@ def certificate_section(path: Path) -> Html:
         ["Second-order condition", "holds" if checks.second_order else "fails"],
         ["Binding", binding or "nothing"],
         ["Search", checks.search],
+        *(["Note", each] for each in checks.unchecked),
         ["Solver", checks.solver],
     ]
     return joined(
-        tag("p", "Each residual is the worst of any period, relative and in current value."),
+        tag("p", "Each residual is the worst of any period, relative to that period's terms."),
         table(("check", "result"), rows),
     )

@@ -6,17 +6,21 @@ import numpy as np
 
 from bioecon_solvers import Array, Mask
 
-from .._problem.integration import integrate
+from .._errors import SolveError
 from .._problem.readout import binding_names
+from .._problem.setting import Setting
 from .._search.search import Found
 from .._trajectory.solution import Solution
+from .._trajectory.table import table
+from .._verification import Verification, check, may_turn
 
 Span = tuple[float, float]
+_STOPPED = "The mesh could not be refined everywhere, so a control may change fast between rows."
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Checks on a path. Each residual is the worst of any period, relative and in current value.
+    """Checks on a path. Each residual is the worst of any period, relative to that period's terms.
 
     Attributes
     ----------
@@ -30,13 +34,16 @@ class Certificate:
         The largest gap between an interval's closing states and those from an adaptive integrator;
         None in discrete time.
     evidence
-        Why no better path is expected: "concavity", "grid", "multistart", or "local" for no reason.
+        Why no better path is expected: "concavity" (proved), "sampled" (concavity, not proved),
+        "grid", "multistart", or "local" for no reason.
     search
         The same, as a sentence.
     binding
         For each bound or constraint that binds, the first and last row of each spell.
     solver
         The route to IPOPT that was used.
+    unchecked
+        What the rows alone could not show, or only loosely.
     """
 
     dynamics: float
@@ -50,6 +57,7 @@ class Certificate:
     search: str
     binding: dict[str, tuple[Span, ...]]
     solver: str
+    unchecked: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         lines = [
@@ -63,6 +71,7 @@ class Certificate:
             lines.append(f"mesh error: {self.mesh_error:.0e}")
         spells = [f"{name} in {spans_text(spans)}" for name, spans in self.binding.items()]
         lines += [f"binding: {'; '.join(spells) or 'nothing'}", f"search: {self.search}"]
+        lines += [f"note: {each}" for each in self.unchecked]
         return "\n".join(lines).replace("0e+00", "0")
 
     __repr__ = __str__
@@ -79,54 +88,55 @@ def spells(flags: Mask, labels: Array, continuous: bool) -> tuple[Span, ...]:
     return tuple((labels[a].item(), labels[b - 1 + continuous].item()) for a, b in edges)
 
 
-@np.errstate(all="ignore")
-def certify(found: Found, rows: Array, labels: Array, solver: str) -> Certificate:
-    """Recompute every check from the table `rows`, as the user gets it."""
+def verified_rows(
+    setting: Setting, solution: Solution, evidence: str
+) -> tuple[Array, Array, Verification]:
+    """The times and the table of a path as the user gets them, if they pass every check."""
+    times = solution.mesh.times[: solution.rows + 1]
+    if times[-1] < setting.horizon:
+        times = np.arange(setting.horizon + 1.0)
+    rows, root = table(solution)[:, solution.periods_for(len(times))], solution.long_run
+    turns = may_turn(
+        evidence, rows[: setting.equations.n], root.x if root else None, solution.cycle()
+    )
+    is_edited = bool(solution.system.edits.end)
+    checks = check(setting, times, rows, solution.reported_value, edited=is_edited, may_turn=turns)
+    if checks.failures:
+        raise SolveError(f"{setting.name}: the path found fails its checks.\n{checks}")
+    return times, rows, checks
+
+
+def certify(found: Found, checks: Verification, labels: Array, solver: str) -> Certificate:
     solution = found.solution
-    setting, count = solution.setting, solution.rows
-    equations, n = setting.equations, setting.equations.n
-    binding = _binding(solution, labels)
-    second_order = solution.is_maximum()
-
-    system, z = solution.restore(), solution.z.copy()
-    conditions, scales, t = system.conditions, system.scales, system.times[:count]
-    x, u = rows[:n], rows[n : n + equations.m, :count]
-    z[system.states[:, : count + 1]] = x
-    if not equations.continuous:
-        system.periods(z)[system.layout.u, :count] = u
-    conditions.evaluate(z)
-    errors, unknowns = conditions.errors(), conditions.unknowns
-    limited = unknowns.is_multiplier & (unknowns.lower > -np.inf)
-    is_dynamics = unknowns.is_multiplier & ~limited
-    is_dynamics[: system.offset] = system.periods(is_dynamics)[system.layout.limits] = False
-    is_constraint = unknowns.is_multiplier & ~is_dynamics
-    slack = limited & (conditions.residual < 0)
-    on_bound = ~unknowns.is_multiplier & ((z <= unknowns.lower) | (z >= unknowns.upper))
-    outside = np.maximum(unknowns.lower - z, z - unknowns.upper) / unknowns.scale
-
-    def worst(where: Mask) -> float:
-        return float(errors[where].max(initial=0))
-
-    mesh_error = None
-    if equations.continuous:
-        size = np.append(scales.x, scales.payoff * scales.duration)
-        closing = integrate(setting, x[:, :-1], u, t, np.diff(system.times[: count + 1]), size)[:n]
-        mesh_error = float(
-            (np.abs(closing - x[:, 1:]) / np.maximum(np.abs(closing), scales.x[:, None])).max()
-        )
+    errors = checks.constraints, checks.stationarity, checks.complementarity
     return Certificate(
-        dynamics=worst(is_dynamics),
-        constraints=max(worst(is_constraint & ~slack), float(outside.max()), 0.0),
-        stationarity=worst(~unknowns.is_multiplier & ~on_bound),
-        complementarity=worst(slack | on_bound),
-        second_order=second_order,
+        checks.dynamics,
+        *(_edited_errors(solution) if solution.system.edits.end else errors),
+        second_order=solution.is_maximum(),
         horizon_shift=solution.tail_shift,
-        mesh_error=mesh_error,
+        mesh_error=checks.mesh_error,
         evidence=found.evidence,
         search=found.account,
-        binding=binding,
+        binding=_binding(solution, labels),
         solver=solver,
+        unchecked=(*checks.unchecked, *[_STOPPED] * (solution.mesh.refinement != "complete")),
     )
+
+
+@np.errstate(all="ignore")
+def _edited_errors(solution: Solution) -> tuple[float, float, float]:
+    """In the constraints, stationarity and complementarity, of which only the solver knows."""
+    conditions, z = solution.restore().conditions, solution.z
+    errors, unknowns = conditions.errors(), conditions.unknowns
+    is_slack = unknowns.is_multiplier & (unknowns.lower > -np.inf) & (conditions.residual < 0)
+    on_bound = ~unknowns.is_multiplier & ((z <= unknowns.lower) | (z >= unknowns.upper))
+    kinds = (
+        unknowns.is_multiplier & ~is_slack,
+        ~(unknowns.is_multiplier | on_bound),
+        is_slack | on_bound,
+    )
+    constraints, stationarity, complementarity = (float(errors[k].max(initial=0)) for k in kinds)
+    return constraints, stationarity, complementarity
 
 
 def _binding(solution: Solution, labels: Array) -> dict[str, tuple[Span, ...]]:

@@ -13,11 +13,12 @@ import pandas as pd
 from .._errors import ModelError
 from .._files.atomic import write_atomically
 from .._files.export import to_json, write_table
+from .._files.home import expanded
 from .._limits import MAX_FILE_BYTES, require_within
 from .certificate import Certificate
 from .path import Path
 
-FORMAT, VERSION = "bioecon-path", 1
+FORMAT, VERSION = "bioecon-path", 2
 
 
 def package_versions() -> dict[str, str]:
@@ -58,19 +59,19 @@ def read_path(file: str | os.PathLike[str]) -> Path:
     """The path that `Path.save` wrote to a .json file. Reading it runs no code."""
     try:
         require_within(
-            f"the size of {file} in bytes", File(file).stat().st_size, 10 * MAX_FILE_BYTES
+            f"the size of {file} in bytes", expanded(file).stat().st_size, 10 * MAX_FILE_BYTES
         )
-        saved = json.loads(File(file).read_bytes())
+        saved = json.loads(expanded(file).read_bytes())
     except OSError as error:
         raise ModelError(f"{file} cannot be read: {error.strerror}.") from error
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise ModelError(f"{file} is not a path saved as JSON: {error}.") from error
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise ModelError(f"{file} is not a saved path: its 'format' is not {FORMAT!r}.")
-    if saved.get("version") != VERSION:
+    if saved.get("version") not in (1, VERSION):
         raise ModelError(
             f"{file} has format version {saved.get('version')!r}, and this bioecon reads "
-            f"version {VERSION}. Upgrade bioecon."
+            f"versions 1 to {VERSION}. Upgrade bioecon."
         )
     try:
         return _from_record(saved)
@@ -88,7 +89,9 @@ def _from_record(saved: dict[str, Any]) -> Path:
     index = pd.Index([row["time"] for row in rows], name="time")
     if certificate is not None:
         binding = {name: tuple(map(tuple, spans)) for name, spans in certificate["binding"].items()}
-        certificate = Certificate(**{**certificate, "binding": binding})
+        # Version 1 has no remarks on what was not checked.
+        unchecked = tuple(certificate.get("unchecked", ()))
+        certificate = Certificate(**{**certificate, "binding": binding, "unchecked": unchecked})
     return Path(
         frame=pd.DataFrame(
             [[_number(row[name]) for name in columns] for row in rows], index, columns

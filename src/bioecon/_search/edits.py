@@ -13,15 +13,17 @@ from bioecon_solvers import Array, Ipopt, bounds_of, evaluate_rows, read_blocks,
 from .._errors import ModelError, SolveError
 from .._problem.course import Course
 from .._problem.survey import Survey
-from .._trajectory.diagnosis import Feasibility, refuse_unbounded
-from .._trajectory.local import LocalSolver, sharpen
+from .._trajectory.diagnosis import Feasibility, refuse_runaway
+from .._trajectory.failure import StalledError
+from .._trajectory.local import LocalSolver
+from .._trajectory.polish import polish
 from .._trajectory.solution import Solution
-from .._trajectory.windows import STAY_NEAR, StalledError, require_solved, window_span
+from .._trajectory.windows import STAY_NEAR, require_solved, window_span
 from .._transcription.kkt import Edits, System
 from .._transcription.mesh import Mesh
 from .._transcription.nlp import Transcription, current_values
+from .pulses import pulse_patterns
 from .search import Found, Search
-from .starts import pulses
 
 
 class Editable:
@@ -162,7 +164,9 @@ def solve_edited(
         plain = Search(replace(setting, step=None), ipopt, survey).run(search)
         starts.insert(0, (from_course(plain.solution.course, plain.solution.system.lag), STAY_NEAR))
         if plain.contested or search == "global":
-            starts += [(from_course(each), STAY_NEAR) for each in pulses(setting, survey.scales, 4)]
+            starts += [
+                (from_course(each), STAY_NEAR) for each in pulse_patterns(setting, survey.scales, 4)
+            ]
     solutions, failures = [], []
 
     def attempt(start: Array, hints: dict) -> None:
@@ -185,7 +189,7 @@ def solve_edited(
         attempt(feasible, {"mu_strategy": "adaptive"})
     if not solutions:
         if failures[-1].course:
-            refuse_unbounded(setting, survey.scales, failures[-1].course)
+            refuse_runaway(setting, survey.scales, failures[-1].course)
         raise SolveError(
             f"{setting.name}: no optimum of the edited model was found. {failures[0]}."
         )
@@ -210,8 +214,6 @@ def _sharpened(system: System, mesh: Mesh, z: Array) -> Solution:
         added = np.where(
             edits.is_multiplier & (edits.times >= kept.times[-1]), 0, z[: system.offset]
         )
-        if solution := sharpen(
-            setting, system.scales, longer, kept, lag, edits, added, from_ipopt=True
-        ):
+        if solution := polish(setting, system.scales, longer, kept, lag, edits, added):
             return solution
     raise StalledError("IPOPT's answer does not meet the first-order conditions", course=course)

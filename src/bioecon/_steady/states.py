@@ -21,8 +21,9 @@ from .._problem.survey import Scales, survey
 from .._results.path import number_text
 from .._search.screens import ends_at
 from .._solve import supported
+from .._trajectory.failure import StalledError
 from .._trajectory.local import LocalSolver
-from .._trajectory.windows import Attempt, StalledError
+from .._trajectory.windows import Attempt
 from .derivatives import slopes_of
 from .fleets import taxes
 from .verdicts import VERDICTS, judge
@@ -131,8 +132,8 @@ def ranked_roots(setting: Setting, scales: Scales, ipopt: Ipopt) -> list[Root]:
         # A sample of the combinations may miss the one that an optimal path leads to.
         with suppress(StalledError, SolveError, ModelError):
             short = replace(setting, horizon=10 * scales.duration if equations.continuous else 10)
-            found = survey(short)
-            solution = LocalSolver(short, found, ipopt).run(Attempt(found.starts[0]))
+            solver = LocalSolver(short, survey(short), ipopt)
+            solution = solver.run(Attempt(solver.starts[0]), "a path to a steady state")
             if solution.long_run and not any(ends_at(solution, root) for root in roots):
                 roots.append(solution.long_run)
 

@@ -89,7 +89,8 @@ def _period(solutions: list[Solution], k: int) -> tuple[Array, Mask]:
     else:
         prices = residual[layout.x] * system.conditions.unknowns.residual_scale[layout.x, None]
     reported = columns(together, z[layout.x], z[layout.u], t, met)
-    rows = np.vstack((reported, clean_prices(equations, system.scales, z[layout.x], prices))) + 0.0
+    sizes = np.array([each.system.sizes.prices[:, k] for each in solutions]).T
+    rows = np.vstack((reported, clean_prices(equations, prices, sizes))) + 0.0
     return rows.T, np.vstack((values == lower, values == upper, met)).T
 
 

@@ -5,19 +5,21 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bioecon_solvers import Array, Ipopt, newton, refine
+from bioecon_solvers import Array, Ipopt, newton, refine, tidy
 
 from .._errors import SolveError
 from .._problem.balance import Optimality, Root
 from .._problem.setting import Setting
 from .._problem.survey import survey
+from .._results.certificate import verified_rows
 from .._search.search import Search
 from .._steady.states import judged, leading, ranked_roots
 from .._trajectory.adapt import adapt
-from .._trajectory.local import LocalSolver, sharpen, shift_between
+from .._trajectory.failure import StalledError
+from .._trajectory.polish import polish, rescaled
 from .._trajectory.solution import Solution, root_is_maximum
 from .._trajectory.switches import with_switches_moved
-from .._trajectory.windows import StalledError
+from .._trajectory.tail import Tail, shift_between
 from .summary import path_rows
 
 Row = dict[str, Any]
@@ -47,6 +49,7 @@ class PathTracker:
         search = Search(setting, self._ipopt, memo=self._memo)
         found, self._survey = search.run(self._search), search.survey
         solution = found.solution
+        verified_rows(setting, solution, found.evidence)
         if setting.infinite and not setting.equations.continuous:
             solution = _trimmed(solution, self._with_frames)
         self._first, self._sizes = solution, _sizes(solution)
@@ -58,10 +61,14 @@ class PathTracker:
         solution = _continued(setting, recent[-len(weights) :], weights)
         if solution is None:
             return None
+        if not solution.settled or not setting.infinite:
+            solution = rescaled(solution)
+            if solution is None:
+                return None
         try:
             if setting.infinite and not solution.settled:
-                solver = LocalSolver(setting, self._survey, self._ipopt)
-                solution = (solver.with_longer_tail if is_short else solver.lengthen)(solution)
+                tail = Tail(setting, self._ipopt)
+                solution = (tail.doubled if is_short else tail.lengthen)(solution)
             if setting.equations.continuous:
                 solution = adapt(solution)
         except (StalledError, SolveError):
@@ -69,6 +76,9 @@ class PathTracker:
         outgrown = setting.equations.continuous and len(solution.mesh.grid) > 1.5 * len(
             self._first.mesh.grid
         )
+        if self._with_frames:
+            # Raises here, where a failure costs this point alone.
+            verified_rows(setting, solution, "local")
         if outgrown or (is_short and not solution.settled) or not solution.is_maximum():
             return None
         return solution
@@ -78,6 +88,7 @@ class PathTracker:
         growth = _sizes(solution) / self._sizes
         if ((growth > 100) | (growth < 1e-3)).any():
             return False
+        verified_rows(solution.setting, solution, "local")
         if self._search == "local":
             return True
         setting = solution.setting
@@ -111,7 +122,7 @@ def _continued(setting: Setting, recent: list[Solution], weights: Weights) -> So
     system.move_to(setting, None if system.times is mesh.times else mesh.times)
     z = newton(system.conditions, start)
     z = refine(system.conditions, last.z) if z is None else z
-    return None if z is None else Solution(system, z, mesh)
+    return None if z is None else Solution(system, tidy(system.conditions, z), mesh)
 
 
 def _sizes(solution: Solution) -> Array:
@@ -136,7 +147,7 @@ def _trimmed(solution: Solution, keep_rows: bool) -> Solution:
     if count >= system.count:
         return solution
     setting = setting if keep_rows else replace(setting, horizon=1)
-    trimmed = sharpen(setting, system.scales, solution.mesh.head(count), solution.course, 1)
+    trimmed = polish(setting, system.scales, solution.mesh.head(count), solution.course, 1)
     return (
         trimmed
         if trimmed and trimmed.settled and shift_between(trimmed, solution) < 1e-10

@@ -13,12 +13,13 @@ from bioecon_solvers import Array, Indices, Mask
 
 from .._errors import UnboundedError
 from .._problem.equations import Equations, column, stacked
+from .._problem.period_scales import BAND
 from .._problem.survey import slopes
 from .._transcription.mesh import Mesh, first_mesh
 from .._transcription.stage import NODES
+from .failure import StalledError
 from .solution import Solution
 from .switches import breaks, on_mesh, place_switches
-from .windows import StalledError
 
 # The largest relative step between intervals. The value is far less sensitive to a control that
 # enters linearly, as there only the state that it steers counts.
@@ -27,6 +28,11 @@ _CURVED_STEP, _LINEAR_STEP = 2e-3, 2e-2
 _DEFECT = 1e-4
 _FLOOR = 1 / 512
 _MOST_INTERVALS = 40_000
+# A control this many times its mean over a first interval is an impulse. One that enters linearly
+# has no other reason to be so large.
+_CURVED_IMPULSE, _LINEAR_IMPULSE = 3e5, 300
+# A control chatters if it turns round with a jump this often within so many first intervals.
+_TURNS, _CHATTER_SPAN = 4, 4
 CHATTERS = (
     "Switching the control ever faster would keep raising the value, as the payoff is not concave "
     "in it, so there may be no optimum in continuous time. Discrete time has one"
@@ -41,7 +47,7 @@ def adapt(solution: Solution) -> Solution:
         solution, replace(solution.mesh, switches=np.empty(0))
     )
     for attempt in range(4):
-        solution, jumps = _subdivide(solution)
+        solution, jumps, is_fine = _subdivide(solution)
         switches = _find_switches(solution, jumps)
         if (
             attempt == 3
@@ -61,6 +67,12 @@ def adapt(solution: Solution) -> Solution:
                 break
         else:
             break
+    if not is_fine:
+        # Some optimal controls switch infinitely often. With accurate states, the path stands.
+        if _defects(solution, jumps.slack).max() > 2:
+            raise StalledError("The path does not converge as the mesh is refined")
+        chatters = _chatters(solution, jumps)
+        solution.mesh = replace(solution.mesh, refinement="chatters" if chatters else "stopped")
     if solution.value < coarse.value - 0.02 * coarse.value_scale:
         raise StalledError("The path loses value as the mesh is refined")
     if setting.step is not None:
@@ -81,7 +93,8 @@ def _solved(solution: Solution, mesh: Mesh) -> Solution:
     return moved
 
 
-def _subdivide(solution: Solution) -> tuple[Solution, "_Jumps"]:
+def _subdivide(solution: Solution) -> tuple[Solution, "_Jumps", bool]:
+    """The solution on as fine a mesh as can be had, and whether that is fine enough."""
     for _ in range(16):
         jumps, mesh = _Jumps(solution), solution.mesh
         widths, pressure = np.diff(mesh.times), np.zeros(len(mesh.times))
@@ -102,20 +115,26 @@ def _subdivide(solution: Solution) -> tuple[Solution, "_Jumps"]:
         asked = (wanted < widths)[mesh.times.searchsorted(grid[:-1], "right") - 1]
         grid = np.union1d(mesh.grid, grid[:-1][asked])
         if len(grid) == len(mesh.grid):
-            return solution, jumps
+            return solution, jumps, True
         too_many = len(grid) > _MOST_INTERVALS + len(mesh.base)
-        finer = (
-            None if too_many or not mesh.resolved else on_mesh(solution, replace(mesh, grid=grid))
-        )
+        finer = None if too_many else on_mesh(solution, replace(mesh, grid=grid))
         if finer is None:
             break
         solution = place_switches(finer) or finer
-    # Some optimal controls switch infinitely often. If the states are accurate, the path stands.
-    jumps = _Jumps(solution)
-    if _defects(solution, jumps.slack).max() > 2:
-        raise StalledError("The path does not converge as the mesh is refined")
-    solution.restore()
-    return replace(solution, mesh=replace(solution.mesh, resolved=False)), jumps
+    return solution, _Jumps(solution), False
+
+
+def _chatters(solution: Solution, jumps: "_Jumps") -> bool:
+    """Whether some control jumps back and forth, again and again within a short time."""
+    mesh = solution.mesh
+    is_jump = (jumps.steps > 1) | np.isin(mesh.times[1:-1], mesh.switches)
+    for steps in np.diff(solution.course.u) / jumps.size:
+        nodes = np.flatnonzero(is_jump & (np.abs(steps) > 1))
+        turns = mesh.times[1 + nodes[1:][np.diff(np.sign(steps[nodes])) != 0]]
+        spans = turns[_TURNS - 1 :] - turns[: max(len(turns) - _TURNS + 1, 0)]
+        if (spans < _CHATTER_SPAN * (mesh.base[1] - mesh.base[0])).any():
+            return True
+    return False
 
 
 def _halved(grid: Array, times: Array, wanted: Array) -> Array:
@@ -142,17 +161,20 @@ class _Jumps:
     def __init__(self, solution: Solution) -> None:
         setting, mesh, course = solution.setting, solution.mesh, solution.course
         equations, scales, times = setting.equations, solution.system.scales, mesh.times
+        sizes = solution.system.sizes
         area = np.c_[np.zeros(equations.m), (np.abs(course.u) * np.diff(times)).cumsum(axis=1)]
         means = [np.diff(np.interp(mesh.base, times, row)) / np.diff(mesh.base) for row in area]
         typical = np.maximum(scales.u / 100, np.max(means, axis=1) / 2)[:, None]
-        size = np.maximum(np.abs(course.u), typical)
-        self._refuse_impulse(solution, size / typical)
+        table = slopes(setting, course.x[:, :-1], course.u, times[:-1])
+        # A control that dwindles or grows with a stock is judged by its size at the time.
+        local = np.minimum(sizes.u, _curvature_sizes(solution, table))
+        size = np.maximum(np.abs(course.u), np.minimum(typical, local))
 
         # A control that has lost all effect, as on an exhausted stock, may take any value.
-        table = slopes(setting, course.x[:, :-1], course.u, times[:-1])[
-            :, : equations.n + 1, equations.n :
-        ]
-        units = np.append(scales.x / scales.duration, scales.payoff)[:, None]
+        table = table[..., equations.n :]
+        _refuse_impulse(solution, np.abs(course.u) / typical, table)
+        table = table[:, : equations.n + 1]
+        units = np.vstack((sizes.x[:, :-1] / scales.duration, sizes.payoff)).T[..., None]
         effect = np.nan_to_num(np.abs(table / units).max(axis=1).T * size, nan=1)
         matters = np.minimum(effect[:, 1:], effect[:, :-1]) > 1e-7
         tolerance = np.where(equations.derived(curved_controls), _CURVED_STEP, _LINEAR_STEP)[
@@ -164,9 +186,9 @@ class _Jumps:
             follows[limit.control or 0] |= binds & (limit.control is not None)
         tolerance = np.where(follows[:, 1:] & follows[:, :-1], _CURVED_STEP, tolerance)
         self.size = np.maximum(size[:, 1:], size[:, :-1]) * tolerance
-        self.slack = 1 / setting.weight(np.maximum(times[:-1] - setting.horizon, 0))
+        self.slack = 1 / solution.tail_weights[:-1]
         steps = np.abs(np.diff(course.u)) * matters / self.size
-        self.steps = steps.max(axis=0) / np.sqrt(self.slack[1:])
+        self.steps = steps.max(axis=0) / np.cbrt(self.slack[1:])
         self.steps[np.r_[times.searchsorted(mesh.switches), breaks(solution)] - 1] = 0
 
         # Well past the horizon only the value matters, so the floor rises and no switch is placed.
@@ -175,21 +197,52 @@ class _Jumps:
         self.floor = _FLOOR * width * np.minimum(4 * typical / size, 1).min(axis=0)
         self.floor[1:] = np.minimum(self.floor[1:], self.floor[:-1])
         late = times[:-1] > self.reach
-        self.floor[late] = 0.02 * width / np.sqrt(setting.weight(times[:-1][late]))
+        self.floor[late] = 0.02 * width / np.exp(solution.log_shares[:-1][late].clip(max=2) / 2)
         if setting.infinite:
             self.floor[-2 * solution.system.lag - 2 :] = np.inf
 
-    @staticmethod
-    def _refuse_impulse(solution: Solution, excess: Array) -> None:
-        if excess.max() > 3e5:
-            setting = solution.setting
-            control, period = np.unravel_index(excess.argmax(), excess.shape)
-            name = setting.equations.controls[control]
-            raise UnboundedError(
-                f"{setting.name}: the control {name} is unbounded at time "
-                f"{setting.label(round(solution.mesh.times[period], 4))}: the best path moves the "
-                f"stock in an instant. Give {name} a finite bound of a realistic size."
-            )
+
+def _curvature_sizes(solution: Solution, table: Array) -> Array:
+    """The change in each control that costs a typical payoff, by the Hamiltonian's curvature.
+
+    `table` has the model's slopes on the path.
+    """
+    system, course = solution.restore(), solution.course
+    terms = np.abs(table[:, len(course.x)].T * np.vstack((course.x[:, :-1], course.u)))
+    weights = solution.setting.weight(course.times[:-1]) * np.diff(course.times)
+    payoff = np.nan_to_num(terms, posinf=0).sum(axis=0) @ weights / weights.sum()
+    payoff = np.clip(payoff, system.scales.payoff / BAND**4, system.scales.payoff)
+    conditions = system.conditions
+    on_diagonal = conditions.rows == conditions.columns
+    diagonal = np.bincount(
+        conditions.rows[on_diagonal], conditions.entries[on_diagonal], system.size
+    )
+    curvature = np.abs(system.periods(diagonal)[system.layout.u]) / np.diff(system.times)
+    return np.nan_to_num(np.sqrt(payoff / curvature), nan=np.inf).clip(1e-300)
+
+
+def _refuse_impulse(solution: Solution, excess: Array, table: Array) -> None:
+    """Raise if a control that nothing limits grows as its interval shrinks.
+
+    `excess` is each control over its typical size, and `table` the slopes in the controls.
+    """
+    setting, course = solution.setting, solution.course
+    equations, n = setting.equations, setting.equations.n
+    lower, upper = (bound[n:] for bound in setting.bounds(course.times[:-1]))
+    margins = table[:, n + 1 : n + 1 + len(equations.mixed_margins)].T
+    is_limited = (margins * course.u[:, None] < 0).any(axis=1)
+    excess = excess * (np.isinf(np.where(course.u < 0, lower, upper)) & ~is_limited)
+    excess /= np.where(equations.derived(curved_controls), _CURVED_IMPULSE, _LINEAR_IMPULSE)[
+        :, None
+    ]
+    if excess.max() > 1:
+        control, period = np.unravel_index(excess.argmax(), excess.shape)
+        name = equations.controls[control]
+        raise UnboundedError(
+            f"{setting.name}: the control {name} is unbounded at time "
+            f"{setting.label(round(course.times[period], 4))}: the best path moves the "
+            f"stock in an instant. Give {name} a finite bound of a realistic size."
+        )
 
 
 def _defects(solution: Solution, slack: Array) -> Array:
@@ -201,13 +254,11 @@ def _defects(solution: Solution, slack: Array) -> Array:
     for i, (node, share) in enumerate(zip(NODES, _TO_OPENING)):
         rates = setting.equations.flow(inner[i * n : (i + 1) * n], course.u, p, t + node * widths)
         gap += share * stacked(rates, len(t))
-    scales = system.scales
+    sizes = system.sizes
     # A state that moves little for its size, such as a level above the sea, is judged by its range.
-    size = np.maximum(np.abs(course.x[:, :-1]), scales.x[:, None])
+    size = np.maximum(np.abs(course.x[:, :-1]), sizes.x[:, :-1] / BAND)
     size = np.minimum(size, 10 * np.ptp(course.x, axis=1)[:, None] + 1e-4 * size)
-    size = np.vstack(
-        (size, np.full(len(t), scales.payoff * scales.duration + abs(solution.value) / 100))
-    )
+    size = np.vstack((size, sizes.payoff * system.scales.duration))
     defect = np.nan_to_num(np.abs(gap) * widths / size, posinf=1).max(axis=0)
     return (defect / _DEFECT / slack) ** 0.25
 

@@ -8,8 +8,10 @@ import numpy as np
 from bioecon_solvers import Array, Conditions, Mask, differentiate
 
 from .._problem.equations import stacked
+from .._problem.jumps import date_parameters
 from .._problem.moves import absent
 from .._problem.setting import PROBE, Setting
+from .._problem.survey import UNDERFLOW
 from .._transcription.stage import discounting, stage, stage_data
 from .prices import degenerate_periods
 from .solution import Solution, present_value
@@ -41,9 +43,15 @@ def derivatives(solution: Solution, probed: Sequence[Setting]) -> tuple[Array, A
         values.append(_value_at(solution, near, setting, later).imag)
     by_row = np.stack(tables, axis=-1) / PROBE
     by_row[-len(system.states) :, degenerate_periods(solution)[: solution.rows + 1]] = np.nan
+    pushes = changes[system.stuck & system.conditions.unknowns.is_multiplier]
+    refills = (np.abs(pushes) > UNDERFLOW**0.5).any(axis=0)
+    equations = solution.setting.equations
+    dates = date_parameters(equations) if equations.continuous else set()
     for column, setting in enumerate(probed):
-        # Bringing back an extinct stock is no small change.
-        if setting.x0.imag[absent(solution.setting)].any():
+        # Filling a stock that had to stay empty is no small change.
+        revives = setting.x0.imag[absent(solution.setting)].any() or refills[column]
+        # Nor does a mesh follow the date of a jump in the equations.
+        if revives or any(np.imag(setting.params[name]).any() for name in dates):
             by_row[..., column] = values[column] = np.nan
     return by_row + 0.0, np.array(values) / PROBE * solution.setting.equations.sense + 0.0
 
@@ -51,9 +59,8 @@ def derivatives(solution: Solution, probed: Sequence[Setting]) -> tuple[Array, A
 def _value_at(solution: Solution, z: Any, setting: Setting, times: Any) -> Any:
     system, equations = solution.system, setting.equations
     factors, weights = discounting(setting, np.diff(times))
-    x, u, inner = (
-        system.periods(z)[part] for part in (system.layout.x, system.layout.u, system.layout.inner)
-    )
+    u, inner = (system.periods(z)[part] for part in (system.layout.u, system.layout.inner))
+    x = z[system.opening_states]
     payoffs = stacked(
         stage(equations, x, u, inner, stage_data(setting, times, weights), "numpy")[:1],
         len(factors),

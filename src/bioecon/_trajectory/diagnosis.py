@@ -18,31 +18,52 @@ from .._transcription.nlp import transcribe
 from .windows import window_span
 
 _MOST_PERIODS = 3000
+# These place the moment of an infeasibility to about a thousandth of an interval.
+_HALVINGS, _LATE_INTERVALS = 11, 18
+# A discounted payoff that keeps this share of itself, and this share of a typical one, is endless.
+_UNFADED, _NOTICEABLE = 0.999, 1e-3
+# A variable this many times the size of the states before it has run away.
+_RUNAWAY = 1e7
+# A path rests on a kink if it is within this share of the variables' sizes.
+_ON_KINK = 1e-4
 
 
 @np.errstate(all="ignore")
-def refuse_unbounded(setting: Setting, scales: Scales, course: Course) -> None:
-    """Raise if the payoff on `course` outgrows the discounting, or a variable has run away."""
+def refuse_endless_payoff(setting: Setting, scales: Scales, course: Course) -> None:
+    """Raise if the payoff on `course`, or the loss, keeps up with the discounting."""
+    t = course.times[:-1]
+    if not setting.infinite or t[-1] <= window_span(setting) / 2:
+        return
+    payoff = stacked(setting.equations.flow(course.x[:, :-1], course.u, setting.p(t), t), len(t))[
+        -1
+    ]
+    early, late = (
+        np.mean(part) for part in np.array_split(np.abs(payoff) * setting.weight(t), 4)[1:3]
+    )
+    if late > _UNFADED * early and late > _NOTICEABLE * scales.payoff:
+        raise UnboundedError(
+            f"{setting.name}: the problem is unbounded: the payoff grows as fast as the "
+            "discount factor falls. Raise delta, limit the growth, or use terminal='free'."
+        )
+
+
+@np.errstate(all="ignore")
+def refuse_runaway(setting: Setting, scales: Scales, course: Course) -> None:
+    """Raise if a variable that has no bound has run away. Steady growth is not running away."""
     equations, t = setting.equations, course.times[:-1]
-    payoff = stacked(equations.flow(course.x[:, :-1], course.u, setting.p(t), t), len(t))[-1]
-    discounted = np.abs(payoff) * setting.weight(t)
-    if setting.infinite and t[-1] > window_span(setting) / 2:
-        early, late = (np.mean(part) for part in np.array_split(discounted, 4)[1:3])
-        if late > 0.999 * early and late > 1e-3 * scales.payoff:
-            raise UnboundedError(
-                f"{setting.name}: the problem is unbounded: the payoff grows as fast as the "
-                "discount factor falls. Raise delta, limit the growth, or use terminal='free'."
-            )
     values = np.vstack((course.x[:, :-1], course.u))
     sizes = np.nan_to_num(np.abs(values)) / scales.variables[:, None]
-    runaway = np.argwhere((sizes * setting.weight(t - t[0]) > 1e7).T)
+    sizes[:, 1:] /= np.maximum.accumulate(sizes[: equations.n].max(axis=0))[:-1].clip(1)
+    lower, upper = setting.bounds(t)
+    is_open = np.isinf(np.where(values < 0, lower, upper))
+    runaway = np.argwhere((is_open & (sizes * setting.weight(t - t[0]) > _RUNAWAY)).T)
     if len(runaway):
         period, variable = runaway[0]
         name = [*equations.states, *equations.controls][variable]
         raise UnboundedError(
             f"{setting.name}: the problem is unbounded: the value keeps improving as {name} goes "
-            f"to {'-' * int(values[variable, period] < 0)}infinity in period "
-            f"{setting.label(t[period])}. Bound the states and controls, or add a constraint."
+            f"to {'-' * int(values[variable, period] < 0)}infinity "
+            f"{setting.moment(t[period])}. Bound the states and controls, or add a constraint."
         )
 
 
@@ -54,6 +75,28 @@ def refuse_steep_start(setting: Setting, start: Course) -> None:
         raise ModelError(
             f"{setting.name}: the slope of the term {term} is undefined at the start "
             f"({setting.start_text}). Start from a small positive stock."
+        )
+
+
+@np.errstate(all="ignore")
+def refuse_kink(setting: Setting, scales: Scales, course: Course) -> None:
+    """Raise if a path that could not be made exact rests on a kink, which has no slope to meet."""
+    equations, t = setting.equations, course.times[:-1]
+    point = np.vstack((course.x[:, :-1], course.u))
+
+    def distances(values: Array) -> Array:
+        x, u = np.split(values, [equations.n])
+        return stacked(equations.kinks(x, u, setting.p(t), t), len(t))
+
+    here, moves = distances(point), np.diag(_ON_KINK * scales.variables)[..., None]
+    on_kink = np.abs(here) < sum(np.abs(distances(point + move) - here) for move in moves)
+    if on_kink.any():
+        period, kink = np.argwhere(on_kink.T)[0]
+        raise ModelError(
+            f"{setting.name}: the best path rests on the kink of {equations.kink_terms[kink]} "
+            f"{setting.moment(t[period])}, where the model has no slope. Write a cost abs(e) "
+            "as a control a with the constraints a >= e and a >= -e; a choice of the lesser of two "
+            "terms is likewise a control below both."
         )
 
 
@@ -147,6 +190,44 @@ class Feasibility:
         outcome = self._outcomes(period, row, variable)[-1]
         return outcome.variables if outcome.status == "solved" else None
 
+    def _moment(self, period: int) -> float:
+        """When, in or just before this interval, a continuous-time problem becomes infeasible.
+
+        It is the longest horizon with a free end that can be lived through, found by bisection.
+        """
+        system, times = self._system, self._system.times
+        if system.edits.end:
+            return float(times[period])
+        free = replace(system.setting, terminal="free")
+        z = np.zeros(system.size)
+        z[self._places] = self._starts[0]
+        known = system.unpack(z).head(max(period, 1))
+
+        def is_feasible(end: float) -> bool:
+            # Limits hold on average over an interval, so those near the end are short.
+            late = end - (end - times[max(period - 2, 0)]) * 0.6 ** np.arange(_LATE_INTERVALS)
+            mesh = np.r_[times[: max(period - 2, 0)], late, end]
+            trial, start = System(free, mesh, system.scales, 1), known.at(mesh)
+            nlp, places = transcribe(trial, start).nlp()
+            values, rows = (
+                trial.pack(start)[places[: len(nlp.variables)]],
+                np.ones(len(nlp.rows), bool),
+            )
+            return (
+                self._ipopt.find_feasible(nlp, values, nlp.lower, nlp.upper, rows).status
+                == "solved"
+            )
+
+        good, bad = times[max(period - 1, 0)], times[period + 1]
+        # Only a fixed end can be out of reach while a free one is not.
+        if bad == system.setting.horizon and not system.setting.infinite and is_feasible(bad):
+            return float(bad)
+        for _ in range(_HALVINGS):
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if is_feasible(middle) else (good, middle)
+        # IPOPT's tolerance leaves about three digits.
+        return float(f"{good:.3g}")
+
     def _explain(self, period: int) -> str:
         system, nlp = self._system, self._nlp
         setting, equations = system.setting, system.setting.equations
@@ -178,8 +259,11 @@ class Feasibility:
         failing = [repr(name) for name in culprits or ([] if bounds else candidates)] + bounds
         failing = failing or ["the bounds"]
         others = f", where it conflicts with {' and '.join(failing[1:])}" if failing[1:] else ""
+        moment = setting.moment(
+            self._moment(period) if equations.continuous else system.times[when]
+        )
         return (
             f"{setting.name}: the problem is infeasible: no path meets {failing[0]}; it first "
-            f"fails in period {setting.label(system.times[when])}{others}. Relax it, or change "
+            f"fails {moment}{others}. Relax it, or change "
             "the initial state or the horizon."
         )

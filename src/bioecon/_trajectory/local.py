@@ -1,28 +1,51 @@
 """A local optimum that is right in every period: IPOPT, then Newton, then a longer horizon."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from bioecon_solvers import Array, Ipopt, newton, refine, snap, tidy
+from bioecon_solvers import Ipopt
 
 from .._errors import SolveError
 from .._problem.course import Course
+from .._problem.policies import starting_paths
 from .._problem.setting import Setting
-from .._problem.survey import Scales, Survey
-from .._transcription.kkt import Edits, System
+from .._problem.survey import Survey
 from .._transcription.mesh import Mesh, first_mesh
-from .diagnosis import find_feasible, refuse_steep_start, refuse_unbounded
+from .diagnosis import (
+    find_feasible,
+    refuse_endless_payoff,
+    refuse_kink,
+    refuse_runaway,
+    refuse_steep_start,
+)
+from .failure import StalledError
+from .polish import continue_horizon, polish
 from .solution import Solution
-from .windows import Attempt, StalledError, roll, window_span, with_window
+from .tail import Tail
+from .windows import Attempt, before_vanishing, solve_windows, window_span, with_window
 
-_MOST_TAIL_PERIODS = 100_000
-_TOLERABLE_SHIFT = 1e-6
+_log = logging.getLogger("bioecon")
 
-
-def tail_tolerance(setting: Setting) -> float:
-    return 1e-6 if setting.equations.continuous else 1e-10
+# A short-sighted planner sees this many periods, and is followed for at most so many.
+_SHORT_SIGHT, _SHORT_SIGHTED_PERIODS = 10, 200
+# A continuation in the horizon starts from this many of IPOPT's periods, which are its best.
+_SUREST_PERIODS = 16
+# The discount factors down to which a feasible path is kept, in turn.
+_TRUSTED_UNTIL = (0.0, 1e-7, 1e-5)
+# A damped approach to a steady state may leave a bound this often.
+_MOST_RETURNS = 2
+# No other start is tried once this many have found an optimum whose tail cannot be lengthened.
+_MOST_TAILS = 3
+# At this share of a stock, a catch X - X exp(-E) still has the digits that Newton's method needs.
+_REMNANT = 1e-6
+# A state that moves by less than this share of its size is still; one that keeps this share of
+# its pace is not settling.
+_STILL, _UNDIMINISHED = 1e-6, 0.99
 
 
 @dataclass
@@ -30,37 +53,98 @@ class LocalSolver:
     setting: Setting
     survey: Survey
     ipopt: Ipopt
+    failures: list[StalledError] = field(default_factory=list)
+    _tried: int = 0
+
+    @cached_property
+    def _policies(self) -> tuple[list[Course], bool]:
+        return starting_paths(self.setting, self.survey)
+
+    @property
+    def starts(self) -> list[Course]:
+        return self._policies[0]
+
+    def first(self) -> Solution | None:
+        """What the first strategy leads to. If that is nothing, `solve` goes on from the second."""
+        solution = self._next_strategy()
+        if solution is None and (course := self.failures[-1].course):
+            refuse_kink(self.setting, self.survey.scales, course)
+        return solution
+
+    def _next_strategy(self) -> Solution | None:
+        name, strategy = list(STRATEGIES.items())[self._tried]
+        self._tried += 1
+        try:
+            attempt = strategy(self)
+            return self.run(attempt, name) if attempt else None
+        except StalledError as failure:
+            self.failures.append(failure)
+            return None
 
     def solve(self) -> Solution:
-        """Try one start after another, and say why if none leads to an optimum."""
-        failures: list[StalledError] = []
-        for attempt in self._attempts(failures):
-            try:
-                return self.run(attempt)
-            except StalledError as failure:
-                failures.append(failure)
-                refuse_steep_start(self.setting, self.survey.starts[0])
-                certain = len(failures) > 1 or failure.status == "tail"
-                if certain and failure.course and failure.status != "infeasible":
-                    refuse_unbounded(self.setting, self.survey.scales, failure.course)
-            if sum(each.status == "tail" for each in failures) > 1:
-                break
+        """Try each strategy in turn, and say why if none leads to an optimum."""
+        setting, failures = self.setting, self.failures
+        while (
+            self._tried < len(STRATEGIES) and sum(f.cause == "tail" for f in failures) < _MOST_TAILS
+        ):
+            self._diagnose(failures)
+            if solution := self._next_strategy():
+                return solution
+        self._diagnose(failures)
         raise SolveError(
-            f"{self.setting.name}: no optimum was found from {len(failures)} starts. "
+            f"{setting.name}: no optimum was found from {len(failures)} starts. "
             f"{failures[0]}. Check that the payoff is bounded and smooth, and bound the states "
             "and controls to where the model is defined."
         )
 
-    def run(self, attempt: Attempt) -> Solution:
-        setting, scales = self.setting, self.survey.scales
+    def _diagnose(self, failures: list[StalledError]) -> None:
+        """Raise if the latest failure has a cause that no other start can mend."""
+        if not failures:
+            return
+        last = failures[-1]
+        refuse_steep_start(self.setting, self.starts[0])
+        if last.course:
+            refuse_kink(self.setting, self.survey.scales, last.course)
+        if last.cause in ("infeasible", "tail"):
+            self.feasible_path  # noqa: B018 (raises if there is none)
+        if last.course and last.cause == "tail":
+            refuse_endless_payoff(self.setting, self.survey.scales, last.course)
+        elif last.course and last.cause != "infeasible" and failures[1:]:
+            refuse_runaway(self.setting, self.survey.scales, last.course)
+
+    @cached_property
+    def feasible_path(self) -> Course:
+        return find_feasible(self.setting, self.survey, self.ipopt)
+
+    def run(self, attempt: Attempt, name: str) -> Solution:
+        """The local optimum that one attempt leads to. `name` is for the log."""
+        began = time.perf_counter()
+        try:
+            solution = self.checked(self._polished(attempt), attempt.to_beat)
+        except StalledError as failure:
+            _log.info("%s: failed in %.2f s. %s", name, time.perf_counter() - began, failure)
+            raise
+        value = solution.reported_value
+        _log.info("%s: value %.10g in %.2f s", name, value, time.perf_counter() - began)
+        return solution
+
+    def _polished(self, attempt: Attempt) -> Solution:
+        setting, scales = self.setting, replace(self.survey.scales, remnant=attempt.remnant)
         mesh = self.mesh()
+        if attempt.direct:
+            return self._from_feasible(mesh, attempt.start)
         until = mesh.base[-1]
         if setting.infinite:
             if setting.equations.uses_time:
                 mesh = with_window(setting, scales, mesh)
                 until = mesh.base[-1]
+            elif attempt.tethered:
+                until = max(until, min(attempt.start.times[-1], 2 * window_span(setting)))
+                mesh = mesh.lengthened(setting, scales, until)
             mesh = with_window(setting, scales, mesh)
-        course = roll(setting, scales, self.ipopt, mesh.base, until, attempt)
+        course = solve_windows(setting, scales, self.ipopt, mesh.base, until, attempt)
+        if attempt.shuns_pulses and _pulsates(setting, course):
+            raise StalledError("The path comes in pulses, which a short window mistimes", "pulses")
         scales = scales.fitted_to(setting, course)
         lag = course.lag(scales.variables) if setting.infinite else 1
         if setting.infinite:
@@ -68,20 +152,37 @@ class LocalSolver:
             count = max(len(course), mesh.base.searchsorted(until) + 2 * lag + 6)
             mesh = mesh.lengthened(setting, scales, 0, count + 1 - len(mesh.base))
             mesh = mesh.head(count)
-        early = _before_vanishing(setting, scales, course)
-        solution = sharpen(setting, scales, mesh, early, 1) if early else None
-        solution = solution or sharpen(setting, scales, mesh, course, lag, from_ipopt=True)
+        early = before_vanishing(setting, scales, course)
+        solution = polish(setting, scales, mesh, early, 1) if early else None
+        solution = solution or polish(setting, scales, mesh, course, lag)
         if solution is None and setting.delta:
-            solution = _creep(setting, scales, mesh, course.head(min(len(course), 16)))
+            surest = course.head(min(len(early or course), _SUREST_PERIODS))
+            solution = continue_horizon(setting, scales, mesh, surest)
         if solution is None:
-            raise StalledError(
-                "IPOPT's answer does not meet the first-order conditions", course=course
-            )
-        return self.checked(solution)
+            message = "IPOPT's answer does not meet the first-order conditions"
+            raise StalledError(message, course=course)
+        return solution
 
-    def checked(self, solution: Solution) -> Solution:
+    def _from_feasible(self, mesh: Mesh, course: Course) -> Solution:
+        """Newton's method from a feasible path that is nearly optimal in every period."""
+        setting, scales = self.setting, self.survey.scales.fitted_to(self.setting, course)
+        # A simulation is least to be trusted in its last periods, which also matter least.
+        for weight in _TRUSTED_UNTIL if setting.infinite else (0.0,):
+            head = course.head(max(int((setting.weight(course.times) >= weight).sum()) - 1, 1))
+            lag, whole = 1, mesh
+            if setting.infinite:
+                lag = head.lag(scales.variables)
+                whole = mesh.lengthened(setting, scales, head.times[-1] + lag, 2 * lag + 6)
+            solution = polish(setting, scales, whole, head, lag)
+            if solution and solution.is_maximum_until(len(head) * 3 // 4):
+                return solution
+        raise StalledError("The path is too far from an optimum for Newton's method alone")
+
+    def checked(self, solution: Solution, to_beat: float = -np.inf) -> Solution:
         if self.setting.infinite:
-            solution = self.lengthen(solution)
+            solution = Tail(self.setting, self.ipopt, to_beat).lengthen(solution)
+            if _drifts(solution) and not self._policies[1]:
+                self.feasible_path  # noqa: B018 (raises if there is none)
         if not solution.is_maximum():
             raise StalledError("The path found is a saddle point, not a maximum")
         return solution
@@ -89,193 +190,63 @@ class LocalSolver:
     def mesh(self) -> Mesh:
         return first_mesh(self.setting, self.survey.scales, self.survey.starts[0])
 
-    def lengthen(self, solution: Solution) -> Solution:
-        """Double the tail until doing so moves neither the rows nor the value."""
-        setting = self.setting
-        while True:
-            try:
-                longer = self._doubled(solution)
-            except StalledError:
-                # The last doubling may already have shown the rows to be good enough.
-                if solution.tail_shift is not None and solution.tail_shift < _TOLERABLE_SHIFT:
-                    return solution
-                raise
-            solution.tail_shift = longer.tail_shift = shift_between(solution, longer)
-            if solution.tail_shift <= tail_tolerance(setting):
-                _refuse_bubble(solution, longer)
-                return solution
-            solution = longer
 
-    def _doubled(self, solution: Solution) -> Solution:
-        setting, tail = self.setting, solution.mesh.times[-1] - self.setting.horizon
-        if solution.tail_shift is not None and tail > window_span(setting):
-            refuse_unbounded(setting, solution.system.scales, solution.course)
-        if solution.tail_shift is not None and (
-            tail > 12 * window_span(setting) + 10 * solution.system.lag
-            or solution.system.count - solution.rows > _MOST_TAIL_PERIODS
-        ):
-            raise StalledError("The path still moves when the horizon is lengthened", "tail")
-        return self.with_longer_tail(solution)
-
-    def with_longer_tail(self, solution: Solution) -> Solution:
-        setting, system, course = self.setting, solution.system, solution.course
-        scales, end = system.scales, course.times[-1]
-        # The last periods bear the mark of the closure, so the course goes on from before them.
-        unedited = len(course) - max(
-            solution.rows, int(course.times.searchsorted(system.edits.end))
-        )
-        kept = course if solution.settled else course.head(len(course) - unedited // 4)
-        lag = kept.lag(scales.variables)
-        mesh = solution.mesh.lengthened(setting, scales, 2 * end - setting.horizon, 2 * lag + 6)
-        added = solution.z[: system.offset]
-        longer = sharpen(setting, scales, mesh, kept, lag, system.edits, added)
-        if longer is None and not system.edits.end:
-            longer = _creep(setting, scales, mesh, kept)
-        if longer is None and not system.edits.end:
-            times = with_window(setting, scales, mesh).base
-            attempt = Attempt(kept, thorough=True)
-            fresh = roll(setting, self.survey.scales, self.ipopt, times, mesh.times[-1], attempt)
-            lag = fresh.lag(scales.variables)
-            longer = sharpen(setting, scales, mesh, fresh, lag, from_ipopt=True)
-        if longer is None:
-            raise StalledError("The path cannot be continued to a longer horizon", "tail", course)
-        return longer
-
-    def _attempts(self, failures: list[StalledError]) -> Iterator[Attempt]:
-        best, *others = self.survey.starts
-        yield Attempt(best)
-        if failures[-1].status in ("infeasible", "tail"):
-            yield Attempt(find_feasible(self.setting, self.survey, self.ipopt), thorough=True)
-        yield Attempt(best, {"mu_strategy": "adaptive"}, thorough=True)
-        for start in (others[1], others[len(others) // 2]):
-            yield Attempt(start, thorough=True)
-        if self.setting.delta:
-            # A homotopy in foresight: the path of a short-sighted planner starts the real problem.
-            times = with_window(self.setting, self.survey.scales, self.mesh()).base[:200]
-            try:
-                short = replace(self.setting, terminal="infinite")
-                scales, myopic = self.survey.scales, Attempt(best, thorough=True, window=10)
-                yield Attempt(
-                    roll(short, scales, self.ipopt, times, times[len(times) // 2], myopic)
-                )
-            except StalledError as failure:
-                failures.append(failure)
-        if failures[0].status not in ("infeasible", "tail"):
-            yield Attempt(find_feasible(self.setting, self.survey, self.ipopt), thorough=True)
-        # Windows fail where the far future constrains the present; then all is solved at once.
-        yield Attempt(best, window=10**9)
+def _drifts(solution: Solution) -> bool:
+    """Whether a state still moves at an undiminished pace, and so may meet a limit further on."""
+    course, size = solution.course, solution.system.sizes.x[:, -1]
+    nodes = (np.array([0.4, 0.6, 0.8]) * (len(course) - solution.rows) + solution.rows).astype(int)
+    earlier, later = (np.diff(course.x[:, nodes]) / np.diff(course.times[nodes])).T
+    moves = np.abs(course.x[:, nodes[-1]] - course.x[:, nodes[0]]) > _STILL * size
+    return bool((moves & (earlier * later >= _UNDIMINISHED * earlier**2)).any())
 
 
-def _before_vanishing(setting: Setting, scales: Scales, course: Course) -> Course | None:
-    """The course up to where a stock dwindles away, if one does so without ever running out.
-
-    From there on its controls matter too little for IPOPT to have chosen them.
-    """
-    x = course.x[setting.bounds(0.0)[0][: len(course.x)] == 0]
-    share = x / np.maximum.accumulate(x, axis=1).clip(1e-300)
-    for row in share[share[:, -1] < 1e-4]:
-        count = int(np.argmax(row < 1e-3))
-        if count > 1 and row[count] > 1e-6 and row[min(count + 1, len(course))] > 1e-6:
-            early = course.head(count)
-            u = early.u
-            for bound in setting.bounds(early.times[:-1]):
-                near = np.abs(u - bound[len(course.x) :]) < 1e-2 * scales.u[:, None]
-                u = np.where(near, bound[len(course.x) :], u)
-            return replace(early, u=u)
-    return None
+def _pulsates(setting: Setting, course: Course) -> bool:
+    """Whether a discrete-time control comes off a bound again and again."""
+    u, times = course.u, course.times[:-1]
+    lower, upper = (bound[len(course.x) :] for bound in setting.bounds(times))
+    rests = [u == lower, u == upper, course.multipliers > 0]
+    leaves = (np.diff(np.vstack(rests).astype(int)) < 0).sum(axis=1)
+    return bool(leaves.max() > _MOST_RETURNS and not setting.equations.continuous)
 
 
-def _creep(setting: Setting, scales: Scales, mesh: Mesh, course: Course) -> Solution | None:
-    """A homotopy in the horizon, from the end of `course` to that of the mesh.
-
-    It gets through many changes in what binds, a few at a time.
-    """
-    endless, total = replace(setting, terminal="infinite"), len(mesh.times) - 1
-    stride, failures = min((total - len(course)) // 2, 16), 0
-    while stride >= 1 and failures < 8:
-        count, lag = len(course) + 2 + stride, course.lag(scales.variables)
-        if count >= total and (solution := sharpen(setting, scales, mesh, course, lag)):
-            return solution
-        if count < total and (solution := sharpen(endless, scales, mesh.head(count), course, lag)):
-            course, stride = solution.course.head(count - 2), 2 * stride
-        else:
-            stride, failures = min(stride, total - len(course)) // 3, failures + 1
-    return None
+def _constant_policy(solver: LocalSolver) -> Attempt:
+    # Dynamic programming times the pulses of one stationary stock better than a longer tail does.
+    setting = solver.setting
+    has_grid = setting.stationary and setting.equations.n == 1
+    return Attempt(solver.starts[0], quick=True, shuns_pulses=has_grid)
 
 
-def sharpen(
-    setting: Setting,
-    scales: Scales,
-    mesh: Mesh,
-    course: Course,
-    lag: int,
-    edits: Edits | None = None,
-    added: Array | None = None,
-    *,
-    from_ipopt: bool = False,
-    remeshing: bool = False,
-) -> Solution | None:
-    """The exact solution near a course. `added` are the values of the edits' unknowns.
-
-    When `remeshing`, the states may move far, as a short arc that was smeared takes its shape.
-    """
-    system = System(setting, mesh.times, scales, lag, edits, course)
-    start = system.pack(course.at(mesh.times, lag))
-    if added is not None:
-        start[: system.offset] = added
-    if setting.equations.continuous:
-        # A course has no collocation points. They are solved for first, with all else held.
-        held = np.ones(system.size, bool)
-        system.periods(held)[system.layout.inner.start : system.layout.collocation.stop] = False
-        filled = newton(system.conditions, start, 8, held)
-        start = start if filled is None else filled
-    z = newton(system.conditions, snap(system.conditions, start)) if from_ipopt else None
-    if z is None:
-        z = refine(system.conditions, start)
-    if z is None:
+def _leaving_remnant(solver: LocalSolver) -> Attempt | None:
+    course = solver.failures[-1].course
+    if course is None or not (course.x[:, -1] < _REMNANT**0.5 * course.x.max(axis=1)).any():
         return None
-    # Newton's method is drawn to any solution of the conditions, however far or poor.
-    early = system.states[:, mesh.times <= course.times[len(course) // 2]]
-    strayed = np.abs(z - start)[early] > 0.3 * np.maximum(np.abs(start[early]), scales.x[:, None])
-    if strayed.any() and not (remeshing or system.edits.end):
-        return None
-    return Solution(system, tidy(system.conditions, z), mesh)
+    return Attempt(solver.starts[0], quick=True, remnant=_REMNANT)
 
 
-def _refuse_bubble(solution: Solution, longer: Solution) -> None:
-    """The transversality condition: the present value of what is left at the end must fade."""
-    before, after = (
-        np.abs(each.course.prices[:, -1]) * each.factors.prod() for each in (solution, longer)
-    )
-    lower, upper = (bound[: len(after)] for bound in longer.setting.bounds(longer.mesh.times[-1]))
-    room = [
-        np.minimum(
-            np.minimum(s.course.x[:, -1] - lower, upper - s.course.x[:, -1]), s.system.scales.x
-        )
-        for s in (solution, longer)
-    ]
-    fading = longer.factors[len(solution.factors) :].prod()
-    stuck = (after > 0.999 * before) & (after * room[1] > 1e-4 * longer.value_scale)
-    # A stock that has run out, or soon will, may keep its present price.
-    if fading < 0.99 and (stuck & (room[1] > 0.999 * room[0])).any():
-        raise StalledError("The path found hoards a stock that it never uses")
+def _short_sighted(solver: LocalSolver) -> Attempt:
+    """A continuation in foresight: the path of a short-sighted planner starts the real problem."""
+    setting, scales = solver.setting, solver.survey.scales
+    if not setting.delta:
+        return Attempt(solver.starts[1], thorough=True)
+    times = with_window(setting, scales, solver.mesh()).base[:_SHORT_SIGHTED_PERIODS]
+    endless = replace(setting, terminal="infinite")
+    myopic = Attempt(solver.starts[0], thorough=True, window=_SHORT_SIGHT)
+    until = times[len(times) // 2]
+    return Attempt(solve_windows(endless, scales, solver.ipopt, times, until, myopic))
 
 
-def shift_between(first: Solution, second: Solution) -> float:
-    """The largest relative difference in the value, or in the states and prices of the rows.
-
-    Controls are compared through the states that they lead to, as an idle one is arbitrary.
-    """
-    scales = first.system.scales
-    old, new = first.course.head(first.rows), second.course.head(first.rows)
-    size = np.maximum(np.abs(old.x), scales.x[:, None])
-    price = np.maximum(np.abs(old.prices), scales.prices[:, None])
-    lower, upper = (bound[: len(size)] for bound in first.setting.bounds(old.times))
-    # A stock on its bound has no unique price, but one that is tiny and dear does.
-    room = np.minimum(old.x - lower, upper - old.x) * price / (scales.payoff * scales.duration)
-    in_prices = np.abs(new.prices - old.prices) / price * np.minimum(1e4 * room, 1)
-    in_value = abs(first.value - second.value) / first.value_scale
-    dear = np.abs(old.x) + scales.payoff * scales.duration / price
-    return float(
-        np.max([in_value, in_prices.max(), (np.abs(new.x - old.x) / np.minimum(size, dear)).max()])
-    )
+STRATEGIES: dict[str, Callable[[LocalSolver], Attempt | None]] = {
+    "the best constant policy": _constant_policy,
+    # A difference such as X - X exp(-E) has no digits left long before its terms underflow.
+    "the same, leaving a remnant alone": _leaving_remnant,
+    "the same, window by window": lambda s: Attempt(
+        s.starts[0], {"mu_strategy": "adaptive"}, thorough=True
+    ),
+    "any feasible path": lambda s: Attempt(s.feasible_path, thorough=True),
+    "another constant policy": lambda s: Attempt(s.starts[2], thorough=True),
+    "a poor constant policy": lambda s: Attempt(s.starts[-2], thorough=True),
+    "a short-sighted planner": _short_sighted,
+    # Windows fail where the far future constrains the present.
+    "all periods at once": lambda s: Attempt(s.starts[0], thorough=True, window=10**9),
+}
+"""The ways to a first local optimum, in the order in which they are tried. One may not apply."""

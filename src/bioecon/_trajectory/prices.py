@@ -22,7 +22,7 @@ def shadow_prices(solution: Solution, z: Any, residual: Any, setting: Setting, t
     factors, weights = discounting(setting, np.diff(times))
     prices = np.zeros(states.shape, z.dtype)
     prices[:, 1:] = system.periods(z)[system.layout.link] / factors
-    lower, upper, x = unknowns.lower[states], unknowns.upper[states], solution.z[states]
+    (lower, upper), x = (bound[states] for bound in system.declared_bounds), solution.z[states]
     on_bound = (x <= lower) | (x >= upper)
     on_bound[:, 0] = True
     # A fixed end state has no later periods, and is priced by what it costs to provide.
@@ -31,8 +31,15 @@ def shadow_prices(solution: Solution, z: Any, residual: Any, setting: Setting, t
     if setting.equations.continuous:
         middle = system.periods(z)[system.layout.collocation][n : 2 * n] / weights[1]
         prices[:, :-1] = np.where(_along_a_limit(solution), middle, prices[:, :-1])
-    prices[absent(solution.setting)] = missing(z)
+    prices[_priceless(solution)] = missing(z)
     return prices
+
+
+def _priceless(solution: Solution) -> Mask:
+    """The stocks that are extinct from the start, or have run out where the model is singular."""
+    system = solution.system
+    flags = np.repeat(absent(solution.setting)[:, None], system.count + 1, axis=1)
+    return flags | system.exhausted.states | system.exhausted.cut if system.exhausted else flags
 
 
 def _sides(solution: Solution) -> np.ndarray:
@@ -53,7 +60,7 @@ def _along_a_limit(solution: Solution) -> Mask:
 def degenerate_periods(solution: Solution) -> Mask:
     """The times at which a state lies on a bound and more binds than the controls can meet."""
     setting, n, held = solution.setting, len(solution.system.states), _sides(solution) != 0
-    held[:n] &= ~absent(setting)[:, None]
+    held[:n] &= ~_priceless(solution)[:, :-1]
     periods, flags = np.flatnonzero(held[:n].any(axis=0)), np.zeros(held.shape[1] + 1, bool)
     if len(periods):
         course, limits = solution.course, solution.binding[2 * len(held) :]
@@ -80,17 +87,24 @@ def one_sided_prices(solution: Solution) -> Array:
     if setting.infinite:
         prices[:, -1] *= sides[:n, -1] == 0
     opening = prices.copy()
+    priceless, stuck = _priceless(solution), system.periods(system.stuck)
     known: dict[bytes, Array | None] = {}
     weights = discounting(setting, np.diff(system.times))[1]
     for k in np.flatnonzero(degenerate_periods(solution))[::-1]:
         least = _least_prices(solution, k, opening[:, k + 1], sides[:n, k], known)
-        if least is not None:
+        is_endless = (np.isnan(opening[:, k + 1]) & ~priceless[:, k + 1]).any()
+        if is_endless or (
+            least is None and stuck[system.layout.u, k].any() and not priceless[:, k].any()
+        ):
+            # One unit more would fill a stock that is infinitely valuable, as under a root.
+            opening[sides[:n, k] != 0, k] = prices[sides[:n, k] != 0, k] = np.nan
+        elif least is not None:
             opening[:, k], multipliers = least
             prices[:, k] = opening[:, k]
             if setting.equations.continuous:
                 middle = multipliers[n : 2 * n] / weights[1, k]
                 prices[:, k] = np.where(sides[:n, k] != 0, middle, opening[:, k])
-    prices[absent(setting)] = np.nan
+    prices[priceless] = np.nan
     return prices
 
 
@@ -99,14 +113,14 @@ def _least_prices(
 ) -> tuple[Array, Array] | None:
     """The opening prices and the multipliers of period `k`, given the prices at its close."""
     system, n = solution.system, len(following)
-    block, unknowns = system.conditions.blocks[0], system.conditions.unknowns
+    (kernel, places, data), unknowns = system.stage(k), system.conditions.unknowns
     count = system.layout.variables + n
-    variables, rows = np.split(block.inputs[k], [count])
+    variables, rows = np.split(places, [count])
     z = solution.z[variables]
     point = np.append(z, np.zeros(len(rows)))
-    _, residual, entries = evaluate_rows(block.kernel.function, point[None], block.data[k, None])
+    _, residual, entries = evaluate_rows(kernel.function, point[None], data[None])
     matrix = np.zeros((len(point),) * 2)
-    matrix[block.kernel.rows, block.kernel.columns] = entries[0]
+    matrix[kernel.rows, kernel.columns] = entries[0]
     # The gradient is base + slope @ multipliers, all scaled.
     unit = unknowns.residual_scale[variables]
     slope = matrix[:count, count:] * unknowns.scale[rows] / unit[:, None]
@@ -116,13 +130,14 @@ def _least_prices(
     ) / unit
     if not np.isfinite(slope.sum() + base.sum()):
         return None
-    signs = (z <= unknowns.lower[variables]) * 1 - (z >= unknowns.upper[variables])
-    chosen = (np.arange(count) >= n) & (unknowns.lower < unknowns.upper)[variables]
+    lower, upper = system.declared_bounds
+    signs = (z <= lower[variables]) * 1 - (z >= upper[variables])
+    chosen = (np.arange(count) >= n) & (lower < upper)[variables]
     free, held = chosen & (signs == 0), chosen & (signs != 0)
     slack = residual[0, count:] < -1e-9 * unknowns.residual_scale[rows]
     key = np.round(np.r_[slope.ravel(), base, signs, slack], 12).tobytes()
     if key not in known:
-        ranges = np.c_[unknowns.lower[rows], np.where(slack, 0, np.inf)]
+        ranges = np.c_[lower[rows], np.where(slack, 0, np.inf)]
         pressing = (signs[:, None] * slope)[held], (-signs * base)[held]
         known[key] = linprog(inward @ slope[:n], *pressing, slope[free], -base[free], ranges).x
     if known[key] is None:

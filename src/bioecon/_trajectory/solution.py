@@ -10,9 +10,17 @@ from bioecon_solvers import Array, Indices, Mask
 
 from .._problem.balance import Optimality, Root
 from .._problem.course import Course
+from .._problem.empty import exhausted
 from .._problem.setting import Setting
 from .._transcription.kkt import System
 from .._transcription.mesh import Mesh
+
+# Shares of the first period's stake: the least that a value counts as, and its rounding error.
+_LEAST_VALUE, _ROUNDING = 1e-5, 1e-14
+# A stock this near to its bound for its scale, and not on it, is still on its way there.
+_DWINDLED = 1e-5
+_NO_PRICE = 1e-11
+_NOTHING_AT_STAKE = 1e-8
 
 
 @dataclass
@@ -38,6 +46,7 @@ class Solution:
             system.conditions.residual,
             system.factors,
         )
+        self._earns = bool(payoffs.any())
         self.value = float(present_value(system, self.z, payoffs, system.factors))
 
     def restore(self) -> System:
@@ -57,16 +66,22 @@ class Solution:
         """The number of periods before the horizon."""
         return int(self.mesh.times.searchsorted(self.setting.horizon))
 
-    @property
+    @cached_property
     def value_scale(self) -> float:
-        scales = self.system.scales
-        return abs(self.value) + 1e-3 * scales.payoff * scales.duration
+        """What differences in the value are relative to, also where it is near zero."""
+        return abs(self.value) + _LEAST_VALUE * self._first_stake
+
+    @property
+    def _first_stake(self) -> float:
+        return float(self.system.sizes.payoff[0] * self.system.scales.duration)
 
     @cached_property
     def settled(self) -> bool:
         """Whether the path has reached its steady state or cycle to rounding error."""
         system = self.system
-        if self.setting.equations.uses_time:
+        unknowns, last = system.conditions.unknowns, system.states[:, -1]
+        room = (self.z[last] - unknowns.lower[last]) / unknowns.scale[last]
+        if self.setting.equations.uses_time or ((room > 0) & (room < _DWINDLED)).any():
             return False
         back = system.lag * system.layout.width
         late = np.s_[system.size - back - system.layout.width :]
@@ -81,11 +96,11 @@ class Solution:
 
     def at_rest(self) -> bool:
         """Whether the last quarter of the rows are all the same to rounding error."""
-        course, scales = self.course.head(self.rows), self.system.scales
-        tables = (course.x, scales.x), (course.u, scales.u), (course.prices, scales.prices)
+        course, sizes = self.course.head(self.rows), self.system.sizes
+        tables = (course.x, sizes.x), (course.u, sizes.u), (course.prices, sizes.prices)
         return all(
-            (np.ptp(table[:, self.rows * 3 // 4 :], axis=1) < 1e-12 * scale).all()
-            for table, scale in tables
+            (np.ptp(table[:, self.rows * 3 // 4 :], axis=1) < 1e-12 * size[:, self.rows - 1]).all()
+            for table, size in tables
         )
 
     def periods_for(self, count: int) -> Indices:
@@ -100,8 +115,43 @@ class Solution:
         repeats = [k for k in range(1, lag + 1) if self.course.mismatch(k, scale, lag) < 1e-6]
         return repeats[0] if repeats and repeats[0] > 1 else None
 
+    @cached_property
+    def log_shares(self) -> Array:
+        """For each node, the log of the share of the value that is at stake from there on."""
+        setting, course, payoff = self.setting, self.course, self.system.sizes.payoff
+        span = 1 / setting.force if setting.infinite else self.system.scales.duration
+        stakes = np.fmax(np.append(payoff, payoff[-1]) * span, np.abs(course.x * course.prices))
+        logs = np.log(stakes.max(axis=0) / self.value_scale) - setting.force * course.times
+        return np.maximum.accumulate(logs[::-1])[::-1]
+
+    @cached_property
+    def tail_weights(self) -> Array:
+        """How much each node counts, from 1 in the rows down: for the last row or for the value."""
+        logs = self.log_shares - min(self.log_shares[self.rows], 0)
+        return np.exp(np.minimum(logs, 0))
+
+    def runs_out_as_assumed(self) -> bool:
+        """Whether each stock that the system takes to be exhausted is so."""
+        if (assumed := self.system.exhausted) is None:
+            return True
+        found = exhausted(self.setting, self.system.scales, self.course)
+        return found is not None and not (assumed.cut & ~(found.cut | found.states)).any()
+
     def is_maximum(self) -> bool:
         """The second-order condition. The last states of an infinite path are held still."""
+        if self._is_maximum or not self.setting.infinite:
+            return self._is_maximum
+        # A saddle so far out that nothing hangs on it is no fault of the rows or the value.
+        return self.is_maximum_until(int((self.tail_weights > _NOTHING_AT_STAKE).sum()))
+
+    def is_maximum_until(self, period: int) -> bool:
+        """The second-order condition, with everything from this period on held still."""
+        if self._is_maximum or period >= self.system.count:
+            return self._is_maximum
+        return second_order_holds(self.restore(), self.z, period)
+
+    @cached_property
+    def _is_maximum(self) -> bool:
         system = self.system
         if system.conditions.point is not self.z or system.setting is not self.setting:
             self.restore()
@@ -122,29 +172,27 @@ class Solution:
         setting, scales, course = self.setting, self.system.scales, self.course
         if not setting.infinite or setting.equations.uses_time or self.cycle():
             return None
-        balance = Optimality(setting.long_run(), scales)
-        root = balance.after(course)
-        if root is None:
-            return None
-        gaps = np.abs(course.x.T - root.x) / np.maximum(scales.x, np.abs(root.x))
-        late, earlier = gaps[-1].max(), gaps[len(gaps) // 2].max()
-        return root if late < 1e-6 or late < min(0.9 * earlier, 0.2) else None
+        root = Optimality(setting.long_run(), scales).after(course)
+        # No optimal path stays where a small swing would do better.
+        return root if root and (root.extinct.any() or root_is_maximum(root)) else None
 
     @property
     def reported_value(self) -> float:
         """In the sense of the user's objective, with rounding error as 0."""
-        is_noise = abs(self.value) < 1e-11 * self.value_scale
+        # With no payoff at all, what is left comes from the closing prices' errors.
+        is_noise = abs(self.value) < (_ROUNDING if self._earns else _NO_PRICE) * self._first_stake
         return 0.0 if is_noise else self.value * self.setting.equations.sense
 
 
-def second_order_holds(system: System, z: Array) -> bool:
+def second_order_holds(system: System, z: Array, periods: int | None = None) -> bool:
+    """With `periods`, all that comes later is held still."""
     conditions = system.conditions
     unknowns = conditions.unknowns
     held = (z <= unknowns.lower) | (z >= unknowns.upper)
     # A limit that is met exactly binds, even with a multiplier of zero.
     held &= ~unknowns.is_multiplier | (conditions.residual < -1e-11)
     if system.setting.infinite:
-        held[-len(system.states) :] = True
+        held[system.states[0, periods or -1] :] = True
     return conditions.curvature.holds(z, conditions.entries, held)
 
 

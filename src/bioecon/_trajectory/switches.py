@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_solvers import Array, Indices, differentiate, refine
+from bioecon_solvers import Array, Indices, differentiate, refine, tidy
 
 from .._problem.setting import PROBE, Setting
 from .._transcription.mesh import Mesh
 from .._transcription.stage import discounting
-from .local import sharpen
+from .polish import polish
 from .solution import Solution
 
 # Switches this many apart hardly affect each other, so they can be probed together.
@@ -168,17 +168,19 @@ def with_switches_moved(solution: Solution, move: Array, setting: Setting) -> So
     if mesh.is_like(old):
         system.move_to(setting, mesh.times)
         z = refine(system.conditions, solution.z)
-        return None if z is None else Solution(system, z, mesh, solution.tail_shift)
+        if z is None:
+            return None
+        return Solution(system, tidy(system.conditions, z), mesh, solution.tail_shift)
     edges = (np.r_[0, each.switches, each.grid[-1]] for each in (old, mesh))
     retimed = replace(course, times=np.interp(old.times, *edges))
-    moved = sharpen(setting, system.scales, mesh, retimed, system.lag, remeshing=True)
+    moved = polish(setting, system.scales, mesh, retimed, system.lag, remeshing=True)
     return moved and replace(moved, tail_shift=solution.tail_shift)
 
 
 def on_mesh(solution: Solution, mesh: Mesh) -> Solution | None:
     """The solution on another mesh that ends as its own does."""
     system = solution.system
-    moved = sharpen(
+    moved = polish(
         solution.setting, system.scales, mesh, solution.course, system.lag, remeshing=True
     )
     return moved and replace(moved, tail_shift=solution.tail_shift)

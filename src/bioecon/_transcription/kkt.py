@@ -5,22 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from bioecon_solvers import Array, Block, Conditions, Direction, Indices, Unknowns
+from bioecon_solvers import Array, Block, Conditions, Direction, Indices, Kernel, Mask, Unknowns
 
 from .._problem.course import Course
+from .._problem.empty import empty_at_first, exhausted
 from .._problem.equations import stacked
-from .._problem.moves import absent
+from .._problem.period_scales import PeriodScales, period_scales, typical_throughout
 from .._problem.setting import PROBE, Setting
 from .._problem.survey import Scales
+from .closing import Roots, closing_roots
 from .stage import (
     NODES,
     Layout,
+    closing_kernel,
     discounting,
     salvage_kernel,
     stage_data,
     stage_kernel,
     tail_kernel,
 )
+
+# The share of the discount rate at which a stock's worth is taken to keep up with it.
+_BUBBLE = 0.9
 
 
 @dataclass
@@ -44,7 +50,8 @@ class Edits:
 class System:
     """With an infinite horizon, the path is closed as if its last `lag` periods repeated.
 
-    `course` is a guess at the path, from which any trend in those periods is taken.
+    `guess` is a path on these times. It gives each period's sizes, none below the share `floor` of
+    the first's, as well as any trend in the last periods and any stock that runs out.
     """
 
     def __init__(
@@ -54,7 +61,8 @@ class System:
         scales: Scales,
         lag: int,
         edits: Edits | None = None,
-        course: Course | None = None,
+        guess: Course | None = None,
+        floor: float = 0.0,
     ) -> None:
         equations = setting.equations
         self.setting, self.times, self.scales, self.lag = setting, times, scales, lag
@@ -66,32 +74,80 @@ class System:
         self.states: Indices = nodes + np.arange(equations.n)[:, None]
         self._edit_nodes = np.searchsorted(times, edits.times)
 
-        course = course if lag == 1 else None
-        self._closure = _closure(setting, scales, times, lag, course) if setting.infinite else []
-        data, lower, upper, log_weight, self.factors = self._inputs(setting, times)
-        inputs, last = nodes[:-1, None] + layout.inputs, self.states[None, :, -1]
-        blocks = [Block(equations.derived(stage_kernel), inputs, inputs, nodes[:-1], data[0])]
-        if setting.infinite:
-            earlier = self.states[None, :, -1 - lag]
-            reads = np.hstack(
-                (last, earlier, self.states[None, :, -1 - 2 * lag], earlier - equations.n)
-            )
-            blocks.append(Block(equations.derived(tail_kernel), reads, last, nodes[-1:], data[1]))
-        else:
-            blocks.append(Block(equations.derived(salvage_kernel), last, last, nodes[-1:], data[1]))
+        self.sizes, self.exhausted = typical_throughout(scales, self.count), None
+        self.roots: Roots = ()
+        if guess is not None:
+            self.sizes = period_scales(setting, scales, guess, floor)
+            self.exhausted = None if edits.end else exhausted(setting, scales, guess)
+            self.roots = () if edits.end else closing_roots(setting, guess, scales)
+        self._empty = None if edits.end else empty_at_first(setting, scales, times)
+        trend = guess if lag == 1 else None
+        self._closure = _closure(setting, self.sizes, times, lag, trend) if setting.infinite else []
+        self._data, lower, upper, log_weight, self.factors = self._inputs(setting, times)
+        blocks = [*self._stage_blocks(nodes[:-1]), self._end_block(nodes[-1:])]
         is_multiplier = np.zeros(self.size, bool)
         is_multiplier[: self.offset] = edits.is_multiplier
         self.periods(is_multiplier)[layout.variables :] = True
         position = np.arange(self.size, dtype=float)
         position[: self.offset] = nodes[self._edit_nodes] + layout.width - equations.n - 0.5
+        scale, residual_scale, stake = self._scales()
         unknowns = Unknowns(
-            lower, upper, *self._scales(course), log_weight, is_multiplier, position
+            lower, upper, scale, residual_scale, log_weight, is_multiplier, position, stake
         )
         self.conditions = Conditions(blocks + edits.blocks, unknowns)
+
+    def _stage_blocks(self, nodes: Indices) -> list[Block]:
+        equations, inputs = self.setting.equations, nodes[:, None] + self.layout.inputs
+        inputs[:, : equations.n] = self.opening_states.T
+        kernels = [equations.derived(stage_kernel)]
+        kernels += [closing_kernel(equations, self.roots)] if self.roots else []
+        self._parts = [np.s_[:-1], np.s_[-1:]] if self.roots else [np.s_[:]]
+        if self.count < len(kernels):
+            kernels, self._parts = kernels[1:], self._parts[1:]
+        return [
+            Block(kernel, inputs[part], inputs[part], nodes[part], self._data[0][part])
+            for kernel, part in zip(kernels, self._parts)
+        ]
+
+    def _end_block(self, anchor: Indices) -> Block:
+        equations, last, data = self.setting.equations, self.states[None, :, -1], self._data[1]
+        if not self.setting.infinite:
+            return Block(equations.derived(salvage_kernel), last, last, anchor, data)
+        earlier, earliest = (self.states[None, :, -1 - cycles * self.lag] for cycles in (1, 2))
+        reads = np.hstack((last, earlier, earliest, earlier - equations.n))
+        return Block(equations.derived(tail_kernel), reads, last, anchor, data)
+
+    def stage(self, period: int) -> tuple[Kernel, Indices, Array]:
+        """One period's kernel, the places of its unknowns, and its data."""
+        is_last = period == self.count - 1
+        block = self.conditions.blocks[len(self._parts) - 1 if is_last else 0]
+        return block.kernel, block.inputs[-1 if is_last else period], self._data[0][period]
+
+    @property
+    def opening_states(self) -> Indices:
+        """The places of the states that each period starts from."""
+        cut = self.exhausted.cut[:, :-1] if self.exhausted else False
+        return np.where(cut, self.states[:, 1:], self.states[:, :-1])
 
     def periods(self, z: Any) -> Any:
         """A view of the unknowns, with a row for each place in the layout and a column a period."""
         return z[self.offset : self.size - len(self.states)].reshape(self.count, -1).T
+
+    @property
+    def stuck(self) -> Mask:
+        """The unknowns that are fixed because a stock is empty, with their multipliers."""
+        flags, layout = np.zeros(self.size, bool), self.layout
+        periods = self.periods(flags)
+        for empty in filter(None, (self._empty, self.exhausted)):
+            flags[self.states] |= empty.states
+            periods[layout.link] |= empty.states[:, 1:]
+            periods[layout.u] |= empty.controls
+            periods[layout.limits] |= empty.limits
+        return flags
+
+    def until(self, period: int) -> Mask:
+        """The unknowns up to the states that open this period."""
+        return np.arange(self.size) <= self.states[-1, period]
 
     def move_to(self, setting: Setting, times: Array | None = None) -> None:
         """Take up other numbers, or other times that are as many."""
@@ -101,19 +157,23 @@ class System:
             name not in setting.equations.structural and type(new[name]) is float
             for _, name in changed
         )
-        if plain and times is None and setting.initial == self.setting.initial:
+        if plain and times is None and setting.initial == self.setting.initial and not self._empty:
             self.setting = setting
             for column, name in changed:
-                self.conditions.blocks[0].data[:, column] = new[name]
+                self._data[0][:, column] = new[name]
             return
+        if not self.edits.end:
+            self._empty = empty_at_first(
+                setting, self.scales, self.times if times is None else times
+            )
         reweigh = times is not None or setting.delta != self.setting.delta
         self.setting, self.times = setting, self.times if times is None else times
         unknowns = self.conditions.unknowns
         data, unknowns.lower, unknowns.upper, log_weight, self.factors = self._inputs(
             setting, self.times
         )
-        for block, numbers in zip(self.conditions.blocks, data):
-            block.data[:] = numbers
+        for old_numbers, numbers in zip(self._data, data):
+            old_numbers[:] = numbers
         if reweigh:
             unknowns.log_weight = log_weight
             self.conditions.reweigh()
@@ -121,7 +181,7 @@ class System:
     def direction(self, probed: Setting, times: Any) -> Direction:
         """The change in the system's inputs: the imaginary part of a probed setting or mesh."""
         data, lower, upper, log_weight, _ = self._inputs(probed, times + 0j)
-        changes = [each.imag / PROBE for each in data]
+        changes = [each.imag / PROBE for each in (*(data[0][k] for k in self._parts), data[1])]
         changes += [np.zeros_like(block.data) for block in self.edits.blocks]
         return Direction(changes, lower.imag / PROBE, upper.imag / PROBE, log_weight.imag / PROBE)
 
@@ -167,11 +227,12 @@ class System:
             if not isinstance(setting.terminal, str):
                 for name, value in setting.terminal.items():
                     bounds[equations.states.index(name) - n] = value
-        # Fixed, because IPOPT needs room inside a bound and an extinct stock has none.
-        later = self.states[absent(setting), 1:]
-        upper[later] = lower[later]
         for i, limit in enumerate(equations.limits):
             self.periods(lower)[layout.limits.start + i] = -np.inf if limit.is_equality else 0
+        if not np.iscomplexobj(lower):
+            self.declared_bounds = lower.copy(), upper.copy()
+        if self._empty or self.exhausted:
+            self._fix_empty(lower, upper)
         if len(self.edits.changed):
             lower[self.edits.changed], upper[self.edits.changed] = (
                 self.edits.lower,
@@ -182,54 +243,58 @@ class System:
         log_weight = np.repeat(by_node, layout.width)[: self.size - self.offset]
         return data, lower, upper, np.append(by_node[self._edit_nodes], log_weight), factors
 
-    def _scales(self, course: Course | None) -> tuple[Array, Array]:
-        """The scale of each unknown, and of its condition."""
-        scales, layout = self.scales, self.layout
-        scale, widths = np.empty(self.size), np.diff(self.times)
+    def _fix_empty(self, lower: Array, upper: Array) -> None:
+        # A fixed end state keeps its equation, by which it may prove to be out of reach.
+        stuck = self.stuck & (lower != upper)
+        stuck[self.states[:, 1:] - len(self.states)] = stuck[self.states[:, 1:]]
+        lower[stuck & ~np.isfinite(lower)] = 0
+        if empty := self.exhausted:
+            upper[self.states[empty.eradicated]] = 0
+            lower[self.states[empty.states]] = empty.x[empty.states]
+            self.periods(lower)[self.layout.u][empty.controls] = empty.u[empty.controls]
+        upper[stuck] = lower[stuck]
+
+    def _scales(self) -> tuple[Array, Array, Array]:
+        """The size of each unknown and of its condition, and the value that hangs on it."""
+        sizes, layout, widths = self.sizes, self.layout, np.diff(self.times)
+        scale, residual = np.empty((2, self.size))
         scale[: self.offset] = self.edits.scale
-        scale[self.states] = scales.x[:, None]
-        periods = self.periods(scale)
-        periods[layout.u], periods[layout.link] = scales.u[:, None], scales.prices[:, None]
-        periods[layout.limits] = scales.payoff * widths / scales.limits[:, None]
-        if self.setting.equations.continuous:
-            periods[layout.inner] = np.tile(scales.x, 3)[:, None]
-            periods[layout.collocation] = np.tile(scales.prices, 3)[:, None]
-        rates = course.trends() if course else None
-        if rates and (moving := rates[0] * rates[2] < 0).any():
-            # A stock that runs off one way and its price the other take their scales with them.
-            x, prices = rates[0] * moving, rates[2] * moving
-            inner = 3 * self.setting.equations.continuous
-            limits = np.zeros(len(scales.limits))
-            by_place = np.r_[x, rates[1], np.tile(x, inner), np.tile(prices, inner), limits, prices]
-            periods *= np.exp(np.clip(by_place[:, None] * self.times[:-1], -300, 300))
-            scale[self.states[:, -1]] = periods[layout.x, -1]
-        residual_scale = scales.payoff * scales.duration / scale
+        residual[: self.offset] = self.scales.payoff * self.scales.duration / self.edits.scale
+        scale[self.states], residual[self.states] = sizes.x, sizes.prices
+        x, prices = (np.sqrt(each[:, 1:] * each[:, :-1]) for each in (sizes.x, sizes.prices))
         # A control or a limit counts in proportion to the length of its period.
-        for part in (layout.u, layout.limits):
-            self.periods(residual_scale)[part] *= widths / scales.duration
-        return scale, residual_scale
+        pairs = [
+            (layout.u, sizes.u, sizes.control_stakes * widths / sizes.u),
+            (layout.limits, sizes.limit_stakes * widths / sizes.limits, sizes.limits),
+            (layout.link, sizes.prices[:, 1:], sizes.x[:, 1:]),
+        ]
+        if self.setting.equations.continuous:
+            x, prices = np.tile(x, (3, 1)), np.tile(prices, (3, 1))
+            pairs += [(layout.inner, x, prices), (layout.collocation, prices, x)]
+        for part, of_unknown, of_condition in pairs:
+            self.periods(scale)[part], self.periods(residual)[part] = of_unknown, of_condition
+        stake = scale * residual
+        self.periods(stake)[layout.u] *= self.scales.duration / widths
+        return scale, residual, stake
 
 
 @np.errstate(all="ignore")
 def _closure(
-    setting: Setting, scales: Scales, times: Array, lag: int, course: Course | None
+    setting: Setting, sizes: PeriodScales, times: Array, lag: int, course: Course | None
 ) -> list[float]:
     """The data of the tail: the prices' trend, the pull, and the weights that extrapolate."""
     earliest, earlier, last = times[[-1 - 2 * lag, -1 - lag, -1]]
-    ones, stretch = np.ones(len(scales.x)), (last - earlier) / (earlier - earliest)
-    closure = np.array([ones, scales.prices / scales.x, ones + stretch, ones * stretch])
+    ones, stretch = np.ones(len(sizes.x)), (last - earlier) / (earlier - earliest)
+    pull = sizes.prices[:, -1] / sizes.x[:, -1]
+    closure = np.array([ones, pull, ones + stretch, ones * stretch])
     if course is not None:
         of_states, _, of_prices = course.trends()
-        end = course.at(times[-2:])
-        pull = np.abs(end.prices[:, -1] / end.x[:, -1])
         # A price that merely fades is on its way to a steady state, and a stock whose worth keeps
         # up with the discounting is a bubble.
-        grows = (
-            (of_prices != 0) & ((of_prices > 0) | (of_states > 0)) & (pull > 0) & (pull < np.inf)
-        )
-        grows &= of_prices + of_states < 0.9 * setting.force
+        trends = (of_prices > 0) | (of_states != 0)
+        trends &= of_prices + of_states < _BUBBLE * setting.force
         inflation, growth = np.exp(np.array([of_prices, of_states]) * (last - earlier))
-        closure = np.where(grows, [inflation, pull, growth, 0 * ones], closure)
+        closure = np.where(trends, [inflation, pull, growth, 0 * ones], closure)
     return closure.ravel().tolist()
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bioecon_solvers import Array
 
 from .._problem.course import Course
 from .._problem.equations import stacked
+from .._problem.jumps import jump_times
 from .._problem.setting import Setting
 from .._problem.survey import Scales
 
@@ -17,15 +19,15 @@ from .._problem.survey import Scales
 class Mesh:
     """A grid, and the times at which a control jumps to or from a bound.
 
-    `base` is the grid before any refinement. `pinned` are times that must stay nodes. A mesh is
-    not `resolved` if its refinement had to stop early.
+    `base` is the grid before any refinement. `pinned` are times that must stay nodes. `refinement`
+    says whether that had to stop early, and if so whether for a control that chatters.
     """
 
     base: Array
     grid: Array
     pinned: Array
     switches: Array = field(default_factory=lambda: np.empty(0))
-    resolved: bool = True
+    refinement: Literal["complete", "stopped", "chatters"] = "complete"
 
     @cached_property
     def times(self) -> Array:
@@ -71,6 +73,7 @@ def first_mesh(setting: Setting, scales: Scales, start: Course, width: float | N
         return Mesh(grid, grid, grid[[0, -1]])
     width = width or _default_width(setting, scales, start)
     pinned = np.union1d([setting.horizon, end], np.arange(min(setting.last_change, end) // 1 + 1))
+    pinned = np.union1d(pinned, jump_times(setting, end))
     grid = np.round(np.arange(0, setting.horizon, width), 12)
     grid = np.append(grid, np.arange(setting.horizon, end, max(width, 0.25)))
     nearest = pinned[np.abs(grid[:, None] - pinned).argmin(axis=1)]

@@ -24,6 +24,7 @@ from bioecon_solvers import Array, Indices, Nlp, Outcome, Row, Scales as NlpScal
 from .._model import pyomo_name
 from .._problem.course import Course
 from .._problem.equations import stacked
+from .._problem.period_scales import PeriodScales
 from .kkt import System
 from .stage import discounting, stage, stage_data
 
@@ -49,21 +50,28 @@ class Transcription:
         """
         system = system or self.system
         variables = {place + system.offset: each for place, each in self.variables.items()}
+        unknowns = system.conditions.unknowns
+        # A row among variables that are all stuck would leave IPOPT's Jacobian singular.
+        is_idle = system.stuck & (unknowns.lower == unknowns.upper)
         rows = {
             place + system.offset: rows_of(constraint)[0]
             for place, constraint in self.constraints.items()
-            if constraint.active
+            if constraint.active and not is_idle[place + system.offset]
         }
         for place, each in added:
             (rows if isinstance(each, Row) else variables)[place] = each
-        unknowns, scales = system.conditions.unknowns, system.scales
         sizes = NlpScales(
             unknowns.scale[list(variables)],
             unknowns.residual_scale[list(rows)],
-            scales.payoff * scales.duration,
+            float(stakes(system, system.sizes).max()),
         )
         nlp = Nlp(self.pyomo, list(variables.values()), list(rows.values()), sizes)
         return nlp, np.array([*variables, *rows])
+
+
+def stakes(system: System, sizes: PeriodScales) -> Array:
+    """The present value that hangs on each period."""
+    return sizes.payoff * np.append(1, system.factors[:-1].cumprod()) * system.scales.duration
 
 
 @np.errstate(all="ignore")
@@ -120,12 +128,14 @@ def transcribe(system: System, start: Course) -> Transcription:
         stage_data(setting, times, discounting(setting, np.diff(times))[1]), len(periods)
     )
     count, payoffs, rows = len(parameters), [], []
+    opening_states = system.opening_states.T.tolist()
     for k, numbers in enumerate(data.T.tolist()):
         numbers[:count] = p[k]
         if len(equations.state_margins):
             numbers[-count:] = p[k + 1]
+        opening = [variables[place] for place in opening_states[k]]
         payoff, collocation, margins, closing = stage(
-            equations, x[k], u[k], inner[k], numbers, "pyomo"
+            equations, opening, u[k], inner[k], numbers, "pyomo"
         )
         payoffs.append(payoff)
         rows.append([*collocation, *margins, *(end - v for end, v in zip(closing, x[k + 1]))])
@@ -146,8 +156,9 @@ def transcribe(system: System, start: Course) -> Transcription:
     if setting.infinite:
         # The last period stands for all that follow, so it should leave the states as they are.
         forever = weights[-2] / (1 - float(system.factors[-1]))
-        weights[-2], width, scales = forever, times[-1] - times[-2], system.scales
-        stiffness = _STIFFNESS * forever * scales.payoff * scales.duration**2 / width / scales.x**2
+        weights[-2], width, sizes = forever, times[-1] - times[-2], system.sizes
+        stake = forever * sizes.payoff[-1] * system.scales.duration**2 / width
+        stiffness = _STIFFNESS * stake / sizes.x[:, -1] ** 2
         ending = [-float(s) * (a - b) ** 2 for s, a, b in zip(stiffness, x[-1], x[-2])]
     else:
         ending = [weights[-1] * equations.salvage(x[-1], (), p[-1], nodes[-1], "pyomo")[0]]

@@ -5,6 +5,7 @@ follow three-point Gauss collocation, of order six. The discount factor is integ
 rule, so a steady state of the model is an exact steady state of the NLP on any mesh.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import casadi
@@ -15,6 +16,7 @@ from bioecon_solvers import Kernel, Library
 
 from .._problem.equations import Equations, Values, column
 from .._problem.setting import Setting
+from .closing import Roots, smoothed
 
 _roots, _weights = legendre.leggauss(3)
 NODES, WEIGHTS = (_roots + 1) / 2, _weights / 2
@@ -87,7 +89,12 @@ def _combine(weights: Values, terms: Values) -> Any:
     return weights[0] * terms[0] + weights[1] * terms[1] + weights[2] * terms[2]
 
 
-def stage_kernel(equations: Equations) -> Kernel:
+@lru_cache(maxsize=16)
+def closing_kernel(equations: Equations, roots: Roots) -> Kernel:
+    return stage_kernel(equations, roots)
+
+
+def stage_kernel(equations: Equations, roots: Roots = ()) -> Kernel:
     x, u, p, _ = equations.symbols()
     count = len(p) * (2 if len(equations.state_margins) else 1) + 2 + 3 * equations.continuous
     inner, following, data = (
@@ -95,6 +102,8 @@ def stage_kernel(equations: Equations) -> Kernel:
         for size in (3 * len(x) * equations.continuous, len(x), count)
     )
     payoff, collocation, margins, closing = stage(equations, x, u, inner, data, "casadi")
+    if roots:
+        closing = smoothed(equations, roots, closing, x, u, data[: len(p)], data[len(p)])
     links = [end - start for end, start in zip(closing, following)]
     rows = column(collocation + margins + links)
     return Kernel.lagrangian(

@@ -2,5 +2,6 @@
 
 from .checks import check
 from .findings import Verification
+from .value import may_turn
 
-__all__ = ["Verification", "check"]
+__all__ = ["Verification", "check", "may_turn"]

@@ -2,22 +2,39 @@
 
 import numpy as np
 
+from .._problem.equations import stacked
 from .._problem.setting import Setting
 from .findings import Array, Findings, Verification, relative
 from .optimality import check_optimality
 from .table import Table
-from .tolerances import DISCRETE, STEP_ORDER, STEP_WIDENING, USELESS
+from .tolerances import (
+    AT_REST,
+    AT_ZERO,
+    DISCRETE,
+    REMNANT,
+    STEP_ORDER,
+    STEP_WIDENING,
+    UNDERFLOW,
+    USELESS,
+)
 from .value import check_value
 
 
 @np.errstate(all="ignore")
 def check(
-    setting: Setting, times: Array, rows: Array, value: float, *, edited: bool = False
+    setting: Setting,
+    times: Array,
+    rows: Array,
+    value: float,
+    *,
+    edited: bool = False,
+    may_turn: bool = False,
 ) -> Verification:
     """Recompute a path from its table. A fault is reported, not raised.
 
     `times` are since the start. `rows` has a row for each column of the frame; a simulation has
-    none for prices. `edited` says that the constraints were not the model's own.
+    none for prices. `edited` says that the constraints were not the model's own. A path that
+    `may_turn` is a local optimum that need not go on as its last rows do.
     """
     findings = Findings(setting)
     times, rows = np.asarray(times, float), np.asarray(rows, float)
@@ -26,14 +43,14 @@ def check(
         findings.failures.append(fault)
         return findings.result()
     try:
-        _check(Table(setting, times, rows), findings, value, edited)
+        _check(Table(setting, times, rows), findings, value, edited, may_turn)
     except (np.linalg.LinAlgError, RuntimeError, ValueError) as error:
         # Numbers near overflow can defeat the linear algebra. That must not pass as verified.
         findings.failures.append(f"the table's numbers cannot be checked: {error}")
     return findings.result()
 
 
-def _check(table: Table, findings: Findings, value: float, edited: bool) -> None:
+def _check(table: Table, findings: Findings, value: float, edited: bool, may_turn: bool) -> None:
     _check_ends(table, findings, edited)
     allowed = _check_dynamics(table, findings)
     _check_columns(table, findings)
@@ -49,7 +66,9 @@ def _check(table: Table, findings: Findings, value: float, edited: bool) -> None
             check_optimality(table, findings, allowed + doubt)
         else:
             findings.unchecked.append("The path has no prices, so optimality was not checked.")
-    check_value(table, findings, value, allowed, edited=edited or not table.has_prices)
+    check_value(
+        table, findings, value, allowed, edited=edited or not table.has_prices, may_turn=may_turn
+    )
 
 
 def _malformed(setting: Setting, times: Array, rows: Array) -> str | None:
@@ -90,9 +109,17 @@ def _check_dynamics(table: Table, findings: Findings) -> Array:
     """Also gives each period's tolerance for the later checks, which a coarse mesh widens."""
     setting, n, outcome = table.setting, table.n, table.outcome
     states, closing = setting.equations.states, table.x[:, 1:]
-    errors = relative(outcome.values[:n] - closing, np.maximum(outcome.terms[:n], np.abs(closing)))
-    errors[:, table.underflowed.any(axis=0) & ~np.isfinite(outcome.values[:n]).all(axis=0)] = 0
+    terms = np.maximum(outcome.terms[:n], np.abs(closing))
+    if setting.equations.continuous:
+        # A stock that starts empty rises as a power of time, whose start no mesh follows.
+        ahead = np.maximum.accumulate(np.abs(closing[:, ::-1]), axis=1)[:, ::-1]
+        terms = np.maximum(terms, REMNANT * ahead * (table.x[:, :1] == 0))
+    terms = np.fmax(terms, AT_ZERO * np.fmax.accumulate(terms, axis=1) * table.at_zero)
+    errors = relative(outcome.values[:n] - closing, terms)
+    errors[:, table.lost.any(axis=0) & ~np.isfinite(outcome.values[:n]).all(axis=0)] = 0
     errors[table.underflowed] = 0
+    if not setting.equations.continuous and np.isnan(outcome.values[:n, -1]).any():
+        errors[:, -1] = np.fmin(errors[:, -1], _errors_in_the_limit(table))
     findings.remark(
         "{what} is below the range of floating point {when}. Its dynamics and the first-order "
         "conditions were not checked there.",
@@ -100,10 +127,16 @@ def _check_dynamics(table: Table, findings: Findings) -> Array:
         table.underflowed,
         table.t,
     )
+    findings.remark(
+        "{what} is extinct {when}, where the model reads 0/0. The columns there are limits for a "
+        "vanishing stock; they and the first-order conditions were not checked.",
+        states,
+        table.indeterminate,
+        table.t,
+    )
     allowed, doubt = np.full(len(table.t), table.tolerance), outcome.doubt.clip(max=USELESS)
     widening = np.zeros(len(table.t))
     if setting.equations.continuous:
-        findings.mesh_error = float(errors.max())
         # A late `start` rounds the labels, and so the length of a short interval.
         allowed += np.spacing(abs(setting.start) + table.times[1:]) / table.periods.width
         findings.remark(
@@ -119,6 +152,14 @@ def _check_dynamics(table: Table, findings: Findings) -> Array:
     return allowed + widening
 
 
+def _errors_in_the_limit(table: Table) -> Array:
+    """The closing states' errors with a control moved a hair, as S log S needs at S = 0."""
+    setting, x, u, t = table.setting, table.x[:, -2:-1], table.u[:, -1:], table.t[-1]
+    moves = np.kron(np.diag(AT_REST * np.abs(u[:, 0]) + UNDERFLOW**3), [1, -1])
+    closing = stacked(setting.equations.flow(x, u + moves, setting.p(t), t)[:-1], len(moves.T))
+    return relative(closing - table.x[:, -1:], np.abs(x)).min(axis=1)
+
+
 def _less_mesh_error(table: Table, findings: Findings, errors: Array) -> tuple[Array, Array]:
     """The errors that the mesh does not excuse, and how much it widens each period's tolerance.
 
@@ -132,6 +173,10 @@ def _less_mesh_error(table: Table, findings: Findings, errors: Array) -> tuple[A
     steep = np.isfinite(opening.slopes).all(axis=0) != np.isfinite(closing.slopes).all(axis=0)
     is_users = setting.step is not None and table.has_prices
     coarse = crossed | steep | is_users
+    # A stock that ends at 0 is no measure of the error in reaching it.
+    largest = np.maximum.accumulate(np.abs(table.x), axis=1)[:, 1:]
+    shares = relative(outcome.values[:n] - table.x[:, 1:], np.maximum(largest, outcome.terms[:n]))
+    findings.mesh_error = float(np.where(steep, np.fmin(errors, shares), errors).max())
     # No method is worse than Euler's, whose error is the variation of the rates.
     excused = np.minimum(errors, outcome.variation[:n]).clip(max=1) * coarse
     widening = STEP_WIDENING * excused.max(axis=0)
@@ -161,7 +206,7 @@ def _check_columns(table: Table, findings: Findings) -> None:
     setting, t = table.setting, table.t
     at = table.model.shown(table.x[:, :-1], table.u, setting.p(t), t)
     same = (at.values == table.shown) | np.isnan(at.values) & np.isnan(table.shown)
-    same |= table.underflowed.any(axis=0)
+    same |= table.lost.any(axis=0)
     errors = np.where(same, 0, relative(at.values - table.shown, at.terms))
     names = [f"the column {name}" for name in [*setting.equations.output_names, "payoff"]]
     findings.record("dynamics", names, errors, t, DISCRETE)
@@ -200,5 +245,5 @@ def _check_constraints(table: Table, findings: Findings, allowed: Array) -> None
             table.met,
             table.t,
         )
-    errors[:, table.underflowed.any(axis=0)] = 0
+    errors[:, table.lost.any(axis=0)] = 0
     findings.record("constraints", names[:count], errors, table.t, allowed)

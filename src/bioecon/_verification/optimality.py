@@ -22,7 +22,7 @@ from .multipliers import Conditions, least_errors, may_be_degenerate
 from .periods import Outcome
 from .table import Table
 from .terms import product
-from .tolerances import AT_REST, ON_A_LIMIT, ONE_SIDED
+from .tolerances import AT_REST, AT_ZERO, ON_A_LIMIT, ONE_SIDED, REMNANT
 
 
 def check_optimality(table: Table, findings: Findings, allowed: Array) -> None:
@@ -39,11 +39,12 @@ def check_optimality(table: Table, findings: Findings, allowed: Array) -> None:
 
     # Only a stock that is gone, or one whose slope is undefined, may go without a price.
     is_gone = (table.x == 0) | table.on_lower | table.on_upper
+    is_gone |= np.abs(table.x) < REMNANT * np.maximum.accumulate(np.abs(table.x), axis=1)
     owed = np.isfinite(table.outcome.gradient[:n]) & ~is_gone[:, :-1]
     errors[:n][owed & ~np.isfinite(table.prices[:, :-1])] = np.inf
     if table.setting.infinite:
         errors[:n, -1][~is_gone[:, -1] & np.isnan(table.prices[:, -1])] = np.inf
-    errors[:, table.underflowed.any(axis=0)] = 0
+    errors[:, table.lost.any(axis=0)] = 0
 
     open_ = np.isnan(errors)
     errors[open_] = 0
@@ -85,6 +86,17 @@ def _conditions(table: Table, batch: slice, ripple: Array) -> Conditions:
         if row < n:
             residual[~np.isfinite(table.prices[row, some + 1]) & (gradient != 0)] = np.nan
             terms += np.nan_to_num(np.abs(gradient), posinf=0) * ripple[row, some + 1] / tolerance
+
+    at_zero = table.at_zero[:, some]
+    if at_zero.any():
+        # Prices come to zero with the states, and the controls' conditions are sums of them.
+        earlier = np.fmax.accumulate(table.outcome.gradient_terms / table.periods.width, axis=1)
+        earlier[:n] = np.fmax.accumulate(np.abs(table.prices[:, :-1]), axis=1) / table.periods.width
+        others = np.vstack((table.lower[:n, some] < 0, np.ones(table.u[:, some].shape, bool)))
+        judged = others & at_zero.any(axis=0)
+        judged[:n] |= at_zero
+        floor = AT_ZERO * (earlier * table.periods.width)[:, some]
+        terms = np.where(judged & (floor < np.inf), np.fmax(terms, floor), terms)
 
     columns = _active_columns(table, some, outcome)
     bends = []
@@ -208,7 +220,7 @@ def _check_last_prices(table: Table, findings: Findings) -> None:
     held = table.on_lower[:, -1] | table.on_upper[:, -1] | limited.any(axis=0)
     settled = not setting.equations.uses_time and table.t[-1] >= setting.last_change
     at_rest = (np.abs(np.diff(x)) <= AT_REST * np.abs(x[:, 1:])).all()
-    if settled and at_rest and not (setting.equations.continuous or table.underflowed.any()):
+    if settled and at_rest and not (setting.equations.continuous or table.lost.any()):
         terms = np.fmax(table.outcome.gradient_terms[: table.n, -1], np.abs(prices[:, 0]))
         errors = relative(np.diff(prices), terms[:, None])
         errors[~(held & np.isfinite(prices).all(axis=1))] = 0

@@ -12,11 +12,13 @@ from .intervals import continuous_outcome, held_controls
 from .periods import Outcome, Periods, discrete_outcome, joined
 from .terms import Compiled, product
 from .tolerances import (
+    AT_ZERO,
     CONTINUOUS,
     DISCRETE,
     ON_A_LIMIT,
     PRICE_ROUNDING,
     PRICE_SHOWN_AS_ZERO,
+    SPECK,
     UNDERFLOW,
 )
 
@@ -109,6 +111,33 @@ class Table:
             return discrete_outcome(replace(self.periods, traced=kept), at=self.at_rows)
         parts = map(self._interval_outcome, batches)
         return joined([replace(part, traced=part.traced[: len(kept)].copy()) for part in parts])
+
+    @cached_property
+    def indeterminate(self) -> Mask:
+        """The periods in which each stock is extinct, and the model reads 0/0, as c h / X does."""
+        is_extinct = (self.x[:, :-1] == 0) & (self.x[:, 1:] == 0)
+        return is_extinct & np.isnan(self.at_rows.values).any(axis=0)
+
+    @cached_property
+    def at_zero(self) -> Mask:
+        """The periods in which each state has come to zero, and what is left may be rounding error.
+
+        That is so of a regulated state of either sign, and of the last specks of an emptied stock.
+        """
+        size, nodes = np.abs(self.x), np.arange(self.x.shape[1])
+        largest = np.maximum.accumulate(size, axis=1)
+        is_signed = (self.lower[: self.n] < 0) & (self.upper[: self.n] > 0)
+        next_empty, next_full = (
+            np.minimum.accumulate(np.where(flags, nodes, np.inf)[:, ::-1], axis=1)[:, ::-1]
+            for flags in (size == 0, size > SPECK * largest)
+        )
+        is_speck = (size > 0) & (next_empty < next_full) & (size > UNDERFLOW**0.25 * largest)
+        return (is_signed & (size < AT_ZERO * largest) | is_speck)[:, :-1]
+
+    @property
+    def lost(self) -> Mask:
+        """The periods in which the model cannot be evaluated, for each stock that is the cause."""
+        return self.underflowed | self.indeterminate
 
     def _interval_outcome(self, batch: slice) -> Outcome:
         periods = self.periods[batch]

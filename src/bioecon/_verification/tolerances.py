@@ -30,8 +30,17 @@ PRICE_SHOWN_AS_ZERO = 1e-9
 ONE_SIDED = 1e-6
 """An exhausted stock's price is too high if one that is lower by this share would do as well."""
 
-UNDERFLOW = 1e-145
-"""Near this share of its largest, a stock's square leaves floating point, and 0 may be shown."""
+UNDERFLOW = 1e-88
+"""Near this share of its largest, a stock's powers leave floating point, and 0 may be shown."""
+
+REMNANT = 1e-5
+"""Below this share of what it was, a stock may lack a price, or may not have begun to fill."""
+
+AT_ZERO = 1e-3
+"""A state of either sign is judged by this share of its largest so far, once it is below that."""
+
+SPECK = 1e-9
+"""So is a stock below this share of its largest, which a solver cannot tell from the 0 to come."""
 
 CANCELLATION = 1e-2
 """The share of the payoffs' terms that the value is compared with, if the payoffs are smaller."""

@@ -27,11 +27,30 @@ _MOST_PERIODS_AHEAD = 20_000
 """How far a model that depends on time is followed, to see that it repeats."""
 
 
+def may_turn(evidence: str, x: Array, long_run: Array | None, cycle: int | None) -> bool:
+    """Whether a path may leave the course of its last rows.
+
+    The global optimum always does the same from the same state. A local one may rest for a time
+    and then move on, unless its rows have already reached their cycle or their long run.
+    """
+    if evidence not in ("local", "multistart", "sampled") or cycle:
+        return False
+    return long_run is None or bool(
+        (np.abs(x[:, -1] - long_run) > USELESS * np.abs(x).max(axis=1)).any()
+    )
+
+
 def check_value(
-    table: Table, findings: Findings, value: float, tolerances: Array, *, edited: bool
+    table: Table,
+    findings: Findings,
+    value: float,
+    tolerances: Array,
+    *,
+    edited: bool,
+    may_turn: bool,
 ) -> None:
     setting, n, end = table.setting, table.n, table.times[-1:]
-    weights, lost = setting.weight(table.times), table.underflowed.any(axis=0)
+    weights, lost = setting.weight(table.times), table.lost.any(axis=0)
     payoffs, terms = table.outcome.values[n], table.outcome.terms[n]
     if lost.any() and not setting.equations.continuous:
         payoffs = np.where(lost, table.shown[-1] * setting.equations.sense, payoffs)
@@ -64,6 +83,11 @@ def check_value(
                 "was estimated from the last prices."
             )
         doubt += spread
+        if may_turn and abs(value - total - rest) > doubt + allowed * (size + abs(rest)):
+            findings.unchecked.append(
+                "The value was not checked: this local optimum changes course after its last row."
+            )
+            return
     gap = np.maximum(abs(value - total - rest) - doubt, 0)
     error = relative(np.array([[gap]]), size + abs(rest))
     findings.record("value", ["the present value"], error, table.times[:1], allowed)

@@ -1,0 +1,181 @@
+"""Stocks that are empty and must stay so, and the controls that draw on them.
+
+Such a variable has no room inside its bounds, which IPOPT needs, and the model may be undefined or
+infinitely steep there. Nothing depends on it, so it is fixed and its equations are left out.
+"""
+
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from bioecon_solvers import Array, Mask
+
+from .course import Course
+from .equations import stacked
+from .moves import absent, controls_at, extinct
+from .rollout import under_shares
+from .setting import Setting
+from .survey import UNDERFLOW, Scales, slopes
+
+# From light to heavy use, so that a kink or a limit is met from both sides.
+_SHARES = np.array([0.02, 0.2, 0.5, 0.9])
+
+# An exhausted stock is evaluated at this share of its size, where ratios have their limits.
+_TRACE = 1e-110
+# A stock that falls to this share of itself in one period is exhausted, give or take IPOPT's error.
+_EXHAUSTED = 1e-6
+# A slope this many times the typical one is infinite.
+_STEEP = 1e6
+# Payoffs that differ by this share of a typical one are equal.
+_TIE = 1e-12
+_MOST_CORNERS = 64
+
+
+@dataclass(frozen=True)
+class Empty:
+    """The states (by node), and the controls and limits (by period), that are fixed.
+
+    `x` and `u` are their values. At a node that is `cut`, a stock has just run out: that variable
+    closes the earlier periods, and the later ones read the fixed variable after it. Nothing is then
+    gained by ending a pest, so one that is `eradicated` is held to zero there.
+    """
+
+    states: Mask
+    controls: Mask
+    limits: Mask
+    cut: Mask
+    eradicated: Mask
+    x: Array
+    u: Array
+
+    @classmethod
+    def nothing(cls, setting: Setting, times: Array) -> "Empty":
+        equations, lower = setting.equations, setting.bounds(times)[0]
+        x, u = lower[: equations.n], lower[equations.n :, :-1]
+        shapes = x.shape, u.shape, (len(equations.limits), len(times) - 1), x.shape
+        states, controls, limits, cut = (np.zeros(shape, bool) for shape in shapes)
+        return cls(states, controls, limits, cut, cut.copy(), x, u)
+
+
+@np.errstate(all="ignore")
+def empty_at_first(setting: Setting, scales: Scales, times: Array) -> Empty | None:
+    """What starts on a lower bound and cannot leave it for a while.
+
+    It is known by staying there under policies drawn at random: a smooth function that is zero at
+    a random point is zero everywhere.
+    """
+    equations, n, t = setting.equations, setting.equations.n, times[:-1]
+    if not (setting.x0 == setting.bounds(times[0])[0][:n]).any():
+        return None
+    empty = Empty.nothing(setting, times)
+    empty.states[absent(setting), 1:] = True
+    if not equations.continuous:
+        noise = np.random.default_rng(0).uniform(0.9, 1.1, (len(_SHARES), equations.m, 1))
+        runs = under_shares(setting, scales, times, _SHARES[:, None, None] * noise)
+        # After a step that a policy could not make, or in which an equality pushed a control to its
+        # bound, it says nothing of what is possible.
+        is_pushed = ((runs.u == empty.u) & (runs.shares > 0)).any(axis=1)
+        valid = np.cumsum(runs.violations + is_pushed, axis=1) == 0
+        on_bound = np.hstack((runs.x[..., 1:] == empty.x[:, 1:], runs.u == empty.u))
+        stuck = (on_bound | ~valid[:, None]).all(axis=0) & (valid.sum(axis=0) > 1)
+        # Only what has been empty from the start counts, and not what every policy has used up.
+        stuck &= np.minimum.accumulate(stuck.any(axis=0))
+        empty.states[:, 1:] |= stuck[:n]
+        empty.controls[:] = stuck[n:]
+        x, u = runs.x[..., :-1].transpose(1, 0, 2), runs.u.transpose(1, 0, 2)
+        margins = stacked(equations.mixed_margins(x, u, setting.p(t), t), valid.shape)
+        for row, limit, margin in zip(empty.limits, equations.limits, margins):
+            row[:] = empty.controls[limit.control] & ((margin == 0) | ~valid).all(axis=0)
+    return empty if empty.states.any() or empty.controls.any() else None
+
+
+@np.errstate(all="ignore")
+def exhausted(setting: Setting, scales: Scales, guess: Course) -> Empty | None:
+    """What runs out for good on a discrete-time path, in a model that is singular at zero.
+
+    A stock whose last unit is infinitely valuable never runs out, until it underflows.
+    """
+    equations, x, n = setting.equations, guess.x, setting.equations.n
+    ceilings, largest = np.maximum.accumulate(x[:, ::-1], axis=1)[:, ::-1], x.max(axis=1)[:, None]
+    # Each of these has a column for every node but the first and the last.
+    is_small = ceilings[:, 1:-1] < scales.remnant * largest
+    # A guess that was solved before has its traces already, one node after the cut.
+    is_small |= (x[:, 2:] > 0) & (ceilings[:, 2:] < _TRACE**0.95 * largest)
+    runs_out = (ceilings[:, 1:-1] < _EXHAUSTED * x[:, :-2]) | is_small
+    runs_out &= setting.bounds(guess.times[-1])[0][:n, None] == 0
+    if equations.continuous or not runs_out.any():
+        return None
+    if not isinstance(setting.terminal, str):
+        runs_out[[equations.states.index(name) for name in setting.terminal]] = False
+    # For a precious stock a sudden end is only an approximation, unless it was falling that fast.
+    falls = np.fmin(x[:, :-2] / np.c_[x[:, :1], x[:, :-3]], 1)
+    is_spent = is_small & (x[:, :-2] * falls**3 < scales.remnant**0.5 * largest)
+    empty = Empty.nothing(setting, guess.times)
+    for group in _groups(setting, scales, guess.x[:, -2], runs_out.any(axis=1)):
+        if (remains := _remains(setting, scales, guess, group)) is None:
+            continue
+        u, idle, is_precious, is_pest = remains
+        ends = np.flatnonzero((is_spent if is_precious else runs_out)[group].all(axis=0))
+        if len(ends):
+            node = ends[0] + 1
+            empty.cut[group, node] = empty.states[group, node + 1 :] = True
+            empty.eradicated[group, node] = is_pest
+            empty.x[group, node + 1 :] = _TRACE * scales.x[group, None]
+            empty.controls[idle, node:], empty.u[idle, node:] = True, u[idle, None]
+    for row, limit in zip(empty.limits, equations.limits):
+        row[:] = limit.control is not None and empty.controls[limit.control]
+    return empty if empty.cut.any() else None
+
+
+def _groups(setting: Setting, scales: Scales, x: Array, runs_out: Mask) -> list[Mask]:
+    """The stocks that can die out alone, one by one; and the rest, if they can do so together."""
+    alone = np.diag(runs_out)
+    alone &= extinct(
+        setting, np.where(alone, 0, np.maximum(x, _EXHAUSTED * scales.x)[:, None]), scales.u
+    )
+    rest = runs_out & ~alone.any(axis=0)
+    rest &= extinct(setting, np.where(runs_out, 0, x)[:, None], scales.u)[:, 0]
+    return [group for group in (*alone, rest) if group.any()]
+
+
+class _Remains(NamedTuple):
+    """For traces of some stocks: the best controls, and which of them have nothing left to do.
+
+    The traces are precious if they are infinitely valuable, and a pest if infinitely harmful.
+    """
+
+    u: Array
+    idle: Mask
+    is_precious: bool
+    is_pest: bool
+
+
+def _remains(setting: Setting, scales: Scales, guess: Course, group: Mask) -> _Remains | None:
+    """What is left of these stocks at the end of a path; None if stocks of zero are no trouble."""
+    equations, t, n = setting.equations, guess.times[-2:-1], setting.equations.n
+    x, now = np.where(group, _TRACE * scales.x, guess.x[:, -2])[:, None], guess.u[:, -1]
+    low, high = (
+        stacked(controls_at(setting, x, t, np.full(equations.m, share), scales.u), 1)[:, 0]
+        for share in (0.0, 1.0)
+    )
+    drawing = (np.abs(low) + np.abs(high)) < UNDERFLOW * scales.u
+    without = np.where(group[:, None], 0, x), np.where(drawing, 0, now)[:, None]
+    at_zero = stacked(equations.flow(*without, setting.p(t), t), 1)
+    if np.isfinite(at_zero.sum() + slopes(setting, *without, t)[:, : n + 1].sum()):
+        return None
+
+    # With every stock gone, any control may be best at rest.
+    options = zip(np.where(drawing | group.all(), low, now), np.where(drawing, high, now))
+    u = np.array(list(islice(product(*map(dict.fromkeys, options)), _MOST_CORNERS))).T
+    x, t = np.repeat(x, u.shape[1], axis=1), np.repeat(t, u.shape[1])
+    payoff = np.nan_to_num(stacked(equations.flow(x, u, setting.p(t), t), len(t))[-1], nan=-np.inf)
+    best = np.flatnonzero(payoff >= payoff.max() - _TIE * scales.payoff)
+    idle = drawing | (group.all() & (u[:, best[0]] == low))
+    # What larger traces would add, with the controls that draw on them in proportion.
+    weights = np.vstack((x * group[:, None], u * drawing[:, None])).T[best, None] / _TRACE
+    gains = np.where(weights == 0, 0, slopes(setting, x, u, t)[best] * weights).sum(axis=2)
+    gains = gains[:, : n + 1] / np.append(scales.x, scales.payoff * scales.duration)
+    is_pest = bool((gains[:, n] < -_STEEP).all())
+    return _Remains(u[:, best[0]], idle, not (is_pest or (gains < _STEEP).all()), is_pest)

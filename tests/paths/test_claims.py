@@ -8,6 +8,7 @@ import pytest
 from pyomo.core.expr import Expr_if
 from pytest import approx
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import bioecon as be
 import textbook
@@ -45,6 +46,24 @@ def test_pulses_are_timed_at_least_as_well_as_any_regular_ones():
 def test_retiming_mends_pulses_without_the_grid(monkeypatch):
     monkeypatch.setattr(search, "grid_starts", lambda *_: ([], -np.inf))
     assert be.solve(pulse_fishery(), 20).value >= best_timing() * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("reserves", [40, 55, 75])
+def test_a_mine_with_an_s_shaped_payoff_works_for_the_best_number_of_years(reserves):
+    """Every lifetime is a local optimum. Each is fitted on its own, and the best is taken."""
+    model = one_stock(lambda X, h, t: X - h, lambda X, h, t: h**2 / (1 + h**2), reserves, delta=0.2)
+    model.constraint("available", model["h"] <= model["X"])
+    h = np.geomspace(3**-0.5, reserves, 200_000)
+    marginal, best = 2 * h / (1 + h**2) ** 2, 0
+    for years in range(5, 40):
+        weights = 1.2 ** -np.arange(years)
+
+        def output(price, weights=weights):
+            return np.interp(-price / weights, -marginal, h)
+
+        plan = output(brentq(lambda price: output(price).sum() - reserves, 1e-9, 1))
+        best = max(best, weights @ (plan**2 / (1 + plan**2)))
+    assert be.solve(model, 10).value == approx(best, rel=1e-6)
 
 
 def test_grid_evidence_states_what_it_could_miss(whale):

@@ -18,7 +18,8 @@ _REGRET, _DIP = 2e-3, 1e-6
 _REMNANT = 1e-6
 _MET = 1e-9
 _FEWEST_MISSES, _SAMPLES = 3, 48
-_ON_THE_WAY = np.array([0, 0.2, 0.5, 0.8, 1])
+# The point next to the last shows whether an end of the range is itself a peak, however narrow.
+_ON_THE_WAY = np.array([0, 0.2, 0.5, 0.8, 0.995, 1])
 
 
 @np.errstate(all="ignore")

@@ -6,6 +6,7 @@ import numpy as np
 
 from bioecon_solvers import Array, Mask
 
+from .._problem.equations import stacked
 from .._problem.readout import clean_prices, columns, missing
 from .._problem.setting import Setting
 from .._problem.survey import UNDERFLOW
@@ -43,14 +44,26 @@ def table_at(solution: Solution, z: Any, residual: Any, setting: Setting, times:
     rows[: -equations.n, :count] = columns(setting, x, u, times[:count], binds, dropped)
     rows[: equations.n] = closing
     if (empty := system.exhausted) and system.scales.remnant == UNDERFLOW:
-        # What is left in these rows comes from the trace at which the model was evaluated.
-        shown, gone = rows[: -equations.n], (empty.states | empty.cut)[:, : count + 1]
-        largest = np.nan_to_num(np.abs(shown)).max(axis=1, keepdims=True)
-        shown[gone.any(axis=0) & (np.abs(shown) < _TRACE * np.maximum(largest, _TRACE))] = 0
-        rows[: equations.n][gone] = 0
+        gone = (empty.states | empty.cut)[:, : count + 1]
+        rows[: equations.n, :count] = x
+        _clear_traces(setting, rows[: -equations.n], gone, times[: count + 1])
     prices = shadow_prices(solution, z, residual, setting, times)[:, : count + 1]
     rows[-equations.n :] = clean_prices(equations, prices, system.sizes.prices[:, : count + 1])
     return rows
+
+
+@np.errstate(all="ignore")
+def _clear_traces(setting: Setting, rows: Any, gone: Mask, times: Any) -> None:
+    """Show 0 for what comes from a trace of stock alone, wherever the model is defined at 0."""
+    n, m = setting.equations.n, setting.equations.m
+    largest = np.nan_to_num(np.abs(rows)).max(axis=1, keepdims=True)
+    is_trace = gone.any(axis=0) & (np.abs(rows) < _TRACE * np.maximum(largest, _TRACE))
+    is_trace[:n] = gone
+    cleared, t = np.where(is_trace, 0, rows)[:, :-1], times[:-1]
+    flow = stacked(setting.equations.flow(cleared[:n], cleared[n : n + m], setting.p(t), t), len(t))
+    is_defined = np.isfinite(flow).all(axis=0)
+    is_trace[: n + m] &= np.append(is_defined, is_defined[-1])
+    rows[is_trace] = 0
 
 
 def _follow_remnants(setting: Setting, remnants: Mask, x: Any, u: Any, times: Any) -> None:

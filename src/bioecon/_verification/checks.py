@@ -115,6 +115,10 @@ def _check_dynamics(table: Table, findings: Findings) -> Array:
         ahead = np.maximum.accumulate(np.abs(closing[:, ::-1]), axis=1)[:, ::-1]
         terms = np.maximum(terms, REMNANT * ahead * (table.x[:, :1] == 0))
     terms = np.fmax(terms, AT_ZERO * np.fmax.accumulate(terms, axis=1) * table.at_zero)
+    # A trace of stock stands for 0.
+    terms = np.fmax(
+        terms, np.abs(table.x[:, :-1]) * table.is_trace[:, 1:] * (outcome.values[:n] == 0)
+    )
     errors = relative(outcome.values[:n] - closing, terms)
     errors[:, table.lost.any(axis=0) & ~np.isfinite(outcome.values[:n]).all(axis=0)] = 0
     errors[table.underflowed] = 0

@@ -95,7 +95,9 @@ def _conditions(table: Table, batch: slice, ripple: Array) -> Conditions:
         others = np.vstack((table.lower[:n, some] < 0, np.ones(table.u[:, some].shape, bool)))
         judged = others & at_zero.any(axis=0)
         judged[:n] |= at_zero
-        floor = AT_ZERO * (earlier * table.periods.width)[:, some]
+        # A price that is shown as 0 is only known to be negligible beside the earlier ones.
+        is_rounded = ((table.prices[:, some] == 0) | (table.prices[:, some + 1] == 0)).any(axis=0)
+        floor = np.where(is_rounded, 1, AT_ZERO) * (earlier * table.periods.width)[:, some]
         terms = np.where(judged & (floor < np.inf), np.fmax(terms, floor), terms)
 
     columns = _active_columns(table, some, outcome)
@@ -241,7 +243,7 @@ def _check_closing_prices(table: Table, findings: Findings) -> None:
     errors = relative(prices - prices.clip(least, most), terms)
     fixed = () if isinstance(setting.terminal, str) else setting.terminal
     free = np.array([[name not in fixed] for name in states])
-    extinct = np.isnan(prices) & (table.x[:, -1:] == 0)
+    extinct = np.isnan(prices) & ((table.x == 0) | table.is_trace)[:, -1:]
     open_ = free & (~np.isfinite(slopes[0]) | extinct)
     names = [f"the closing price of {name}" for name in states]
     findings.record("stationarity", names, np.where(free & ~open_, errors, 0), end, table.tolerance)

@@ -88,6 +88,11 @@ class Table:
         return (continuous_outcome if continuous else discrete_outcome)(periods, sides)
 
     @cached_property
+    def is_trace(self) -> Mask:
+        """The rows in which each stock is positive, but too small to tell from none."""
+        return (self.x > 0) & (self.x < UNDERFLOW * self.x.max(axis=1, keepdims=True))
+
+    @cached_property
     def underflowed(self) -> Mask:
         """The periods in which each stock has dwindled out of the range of floating point."""
         floor = UNDERFLOW * np.abs(self.x).max(axis=1, keepdims=True)

@@ -96,6 +96,16 @@ def test_a_steady_state_has_derivatives_through_steps_in_parameters():
     assert slopes.loc["X", "off"] == slopes.loc["whole", "r"] == 0
 
 
+def test_a_rounded_state_stops_a_sweep():
+    model = be.Model("whole animals", discount_rate=0.05)
+    r = model.parameter("r", 0.5)
+    X, h = model.state("X", initial=5, lower=0), model.control("h", lower=0, upper=2)
+    model.dynamics(X, X + r * X * (1 - X / 10) - h)
+    model.maximize(h + floor(X))
+    with pytest.raises(be.ModelError, match="floor"):
+        be.sweep(model, {"r": [0.4, 0.5]})
+
+
 class Unit(NumericValue):
     """A leaf that is no component, as Pyomo's units are; those need a further package."""
 

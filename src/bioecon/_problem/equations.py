@@ -41,9 +41,9 @@ class Formulas:
         self.datum_places = [place[id(each)] for each in traced.data]
         self.uses_time = len(data) - 1 in self.datum_places
         self.parameters = {n for i, n in enumerate(model._parameters) if i in self.datum_places}
-        self._refusal = None
+        self.refusal = None
         if optimised and (jumps := traced.edges("jump")):
-            self._refusal = (
+            self.refusal = (
                 f"{model.name}: the term {term_text(jumps[0][0])} jumps with a state or control, "
                 "so the model can be simulated but not optimised. Use its argument unrounded."
             )
@@ -52,8 +52,8 @@ class Formulas:
         return len(self.tape.results)
 
     def __call__(self, x: Values, u: Values, p: Values, t: Any, on: Library = "numpy") -> list[Any]:
-        if on == "pyomo" and self._refusal:
-            raise ModelError(self._refusal)
+        if on == "pyomo" and self.refusal:
+            raise ModelError(self.refusal)
         if on == "numpy" and type(t) in (float, int):
             # Python would raise on 1/t at 0, even in a branch that is not taken.
             t = np.float64(t)

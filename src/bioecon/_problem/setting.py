@@ -197,6 +197,9 @@ def require_solvable(setting: Setting) -> None:
     name, equations = setting.name, setting.equations
     if not equations.controls:
         raise ModelError(f"{name} has no control to choose. Declare one, or use simulate().")
+    for part in equations.flow, equations.mixed_margins, equations.state_margins, equations.salvage:
+        if part.refusal:
+            raise ModelError(part.refusal)
     if setting.infinite and setting.delta == 0:
         raise ModelError(
             f"{name}: with delta = 0 an infinite horizon has no finite present value. Give a "

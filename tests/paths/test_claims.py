@@ -147,6 +147,13 @@ def test_the_tail_of_a_dwindling_stock_is_as_fine_as_its_value_needs():
     assert [be.solve(model, T).value for T in (2, 60)] == approx([expected] * 2, rel=1e-6)
 
 
+@pytest.mark.parametrize(("growth", "horizon"), [(0.1, 30), (0.2, 10)])
+def test_a_payoff_that_grows_more_slowly_than_interest_is_not_unbounded(growth, horizon):
+    """With log utility, the share delta of the stock is eaten."""
+    path = be.solve(textbook.cake(0.05, 1 + growth, "continuous"), horizon)
+    assert path.value == approx(np.log(0.5) / 0.05 + (growth - 0.05) / 0.05**2, rel=1e-6)
+
+
 def test_a_jump_in_time_is_on_the_mesh():
     def payoff(X, h, t):
         return Expr_if(t < 2.3, 1, 2) * be.log(h)

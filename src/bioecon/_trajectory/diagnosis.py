@@ -34,12 +34,10 @@ def refuse_endless_payoff(setting: Setting, scales: Scales, course: Course) -> N
     t = course.times[:-1]
     if not setting.infinite or t[-1] <= window_span(setting) / 2:
         return
-    payoff = stacked(setting.equations.flow(course.x[:, :-1], course.u, setting.p(t), t), len(t))[
-        -1
-    ]
-    early, late = (
-        np.mean(part) for part in np.array_split(np.abs(payoff) * setting.weight(t), 4)[1:3]
-    )
+    flow = stacked(setting.equations.flow(course.x[:, :-1], course.u, setting.p(t), t), len(t))
+    # The quarters are of time, as the periods of a mesh differ in length.
+    even = np.interp(np.linspace(t[0], t[-1], len(t)), t, np.abs(flow[-1]) * setting.weight(t))
+    early, late = (part.mean() for part in np.array_split(even, 4)[1:3])
     if late > _UNFADED * early and late > _NOTICEABLE * scales.payoff:
         raise UnboundedError(
             f"{setting.name}: the problem is unbounded: the payoff grows as fast as the "

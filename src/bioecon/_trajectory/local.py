@@ -91,10 +91,12 @@ class LocalSolver:
             if solution := self._next_strategy():
                 return solution
         self._diagnose(failures)
+        terms = setting.equations.kink_terms
+        kink = f" The best path may rest on the kink of {terms[0]}." if terms else ""
         raise SolveError(
             f"{setting.name}: no optimum was found from {len(failures)} starts. "
             f"{failures[0]}. Check that the payoff is bounded and smooth, and bound the states "
-            "and controls to where the model is defined."
+            f"and controls to where the model is defined.{kink}"
         )
 
     def _diagnose(self, failures: list[StalledError]) -> None:

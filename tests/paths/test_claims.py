@@ -66,6 +66,19 @@ def test_a_mine_with_an_s_shaped_payoff_works_for_the_best_number_of_years(reser
     assert be.solve(model, 10).value == approx(best, rel=1e-6)
 
 
+def test_rows_that_end_between_two_rests_are_not_taken_for_a_steady_state():
+    """The path lingers by a steady state for years, and then the fishery closes for one."""
+    model = one_stock(
+        lambda X, h, t: X + 0.29 * X * (X / 21 - 1) * (1 - X / 100) - h,
+        lambda X, h, t: h**2 / (17**2 + h**2),
+        130,
+        delta=0.0074,
+    )
+    model.constraint("available", model["h"] <= model["X"])
+    payoffs = be.solve(model, 3000).frame.payoff.to_numpy()[:-1]
+    assert be.solve(model, 30).value == approx(payoffs @ 1.0074 ** -np.arange(3000), rel=1e-6)
+
+
 def test_grid_evidence_states_what_it_could_miss(whale):
     path = be.solve(whale)
     gain = float(re.search(r"could miss a gain of about (\S+)", path.certificate.search)[1])

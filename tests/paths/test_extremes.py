@@ -81,6 +81,15 @@ def test_a_stock_that_is_taken_whole_where_its_unit_cost_has_a_pole(terminal):
     assert path.frame.shadow_X[0] == approx(3)
 
 
+def test_a_price_that_rises_from_nothing_while_the_fleet_is_idle():
+    """Only the salvage counts, and each period keeps 0.3 of a change in the stock."""
+    model = one_stock(lambda X, h, t: 0.3 * X + 0.7 - h, lambda X, h, t: -0.1 * h, 0.2, delta=0.01)
+    model.salvage(model["X"])
+    path = be.solve(model, 40, terminal="free")
+    exact = (0.3 / 1.01) ** np.arange(40, -1, -1)
+    np.testing.assert_allclose(path.frame.shadow_X, exact, rtol=1e-6, atol=1e-9)
+
+
 def test_a_doomed_stock_that_never_pays_is_left_alone():
     model = one_stock(lambda X, h, t: 0.5 * (X - h), lambda X, h, t: (1 - 4 / X) * h, 3)
     model.constraint("available", model["h"] <= model["X"])

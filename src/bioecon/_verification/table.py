@@ -173,5 +173,8 @@ class Table:
         if not setting.infinite:
             duration = min(duration, setting.horizon)
         size = np.maximum(self.x_terms, np.hstack((self.x_terms[:, 1:], self.x_terms[:, -1:])))
-        natural = np.append(stake, stake[-1]) * max(duration, 1) / np.where(size > 0, size, np.inf)
+        stake = np.append(stake, stake[-1]) * max(duration, 1)
+        # An idle period has no payoff of its own for a price to be negligible beside.
+        largest = max(stake.max(), np.nan_to_num(np.abs(self.prices * self.x), posinf=0).max())
+        natural = np.where(stake > 0, stake, largest) / np.where(size > 0, size, np.inf)
         return natural * np.where(self.prices == 0, PRICE_SHOWN_AS_ZERO, PRICE_ROUNDING)

@@ -30,11 +30,13 @@ _MOST_PERIODS_AHEAD = 20_000
 def may_turn(evidence: str, x: Array, long_run: Array | None, cycle: int | None) -> bool:
     """Whether a path may leave the course of its last rows.
 
-    The global optimum always does the same from the same state. A local one may rest for a time
-    and then move on, unless its rows have already reached their cycle or their long run.
+    A concave problem's path never does. Any other may rest for a time and then move on, as between
+    two pulses, unless its rows have already reached their cycle or their long run.
     """
-    if evidence not in ("local", "multistart", "sampled") or cycle:
+    if evidence == "concavity" or (evidence == "grid" and long_run is not None):
         return False
+    if cycle and cycle < x.shape[1]:
+        return not np.allclose(x[:, -1], x[:, -1 - cycle], _SAME_ROW, 0)
     return long_run is None or bool(
         (np.abs(x[:, -1] - long_run) > USELESS * np.abs(x).max(axis=1)).any()
     )
@@ -76,18 +78,18 @@ def check_value(
                     "and the table does not show what follows."
                 )
             return
+        doubt += spread
+        if may_turn and abs(value - total - rest) > doubt + allowed * (size + abs(rest)):
+            findings.unchecked.append(
+                "The value was not checked: this path changes course after its last row."
+            )
+            return
         if spread > allowed * (size + abs(rest)):
             findings.unchecked.append(
                 f"The value was checked only to {spread / (size + abs(rest)):.0e}: "
                 f"{100 * abs(rest) / (size + abs(rest)):.2g}% of it lies past the last row, and "
                 "was estimated from the last prices."
             )
-        doubt += spread
-        if may_turn and abs(value - total - rest) > doubt + allowed * (size + abs(rest)):
-            findings.unchecked.append(
-                "The value was not checked: this local optimum changes course after its last row."
-            )
-            return
     gap = np.maximum(abs(value - total - rest) - doubt, 0)
     error = relative(np.array([[gap]]), size + abs(rest))
     findings.record("value", ["the present value"], error, table.times[:1], allowed)

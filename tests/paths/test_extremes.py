@@ -90,6 +90,25 @@ def test_a_price_that_rises_from_nothing_while_the_fleet_is_idle():
     np.testing.assert_allclose(path.frame.shadow_X, exact, rtol=1e-6, atol=1e-9)
 
 
+def slow_grower(initial):
+    model = one_stock(lambda X, h, t: 1.05 * (X - h), lambda X, h, t: h, initial, delta=0.2)
+    model.constraint("available", model["h"] <= model["X"])
+    return model
+
+
+@pytest.mark.parametrize("horizon", [20, 100])
+def test_a_stock_that_would_be_mined_out_is_kept_for_a_fixed_end(horizon):
+    """All goes at once, but for what will grow into the closing stock."""
+    path = be.solve(slow_grower(3), horizon, terminal={"X": 1})
+    assert path.value == approx(3 - 1.05**-horizon, rel=1e-9)
+
+
+def test_an_extinct_stock_can_end_at_nothing_else():
+    assert be.solve(slow_grower(0), 10, terminal={"X": 0}).value == 0
+    with pytest.raises(be.InfeasibleError, match="X = 1"):
+        be.solve(slow_grower(0), 10, terminal={"X": 1})
+
+
 def test_a_doomed_stock_that_never_pays_is_left_alone():
     model = one_stock(lambda X, h, t: 0.5 * (X - h), lambda X, h, t: (1 - 4 / X) * h, 3)
     model.constraint("available", model["h"] <= model["X"])

@@ -88,6 +88,10 @@ def empty_at_first(setting: Setting, scales: Scales, times: Array) -> Empty | No
         margins = stacked(equations.mixed_margins(x, u, setting.p(t), t), valid.shape)
         for row, limit, margin in zip(empty.limits, equations.limits, margins):
             row[:] = empty.controls[limit.control] & ((margin == 0) | ~valid).all(axis=0)
+    fixed = [] if isinstance(setting.terminal, str) else setting.terminal
+    # A fixed end needs equations to be met by, or to be shown out of reach.
+    if empty.states[[equations.states.index(name) for name in fixed], -1].any():
+        return None
     return empty if empty.states.any() or empty.controls.any() else None
 
 

@@ -16,6 +16,8 @@ _LAST_WEIGHT, _FEWEST_STEPS, _MOST_STEPS = 1e-10, 32, 1000
 _BEST, _OTHER_SHARES_OF_RANK = 4, (0.5, 0.9)
 # States and payoffs that change by less than this from step to step are at rest.
 _AT_REST = 1e-12
+# A closing state below this share of its fixed value has missed it entirely.
+_NEAR_END = 1e-6
 _SUBSTEPS = 2
 
 
@@ -36,9 +38,23 @@ def whole_horizon(setting: Setting, scales: Scales) -> Array:
 def starting_paths(setting: Setting, survey: Survey) -> tuple[list[Course], bool]:
     """Paths of constant policies inside the bounds, best first, and whether any is feasible."""
     others = [int(share * len(survey.shares)) for share in _OTHER_SHARES_OF_RANK]
-    shares = survey.shares[[*range(_BEST), *others], :, None]
-    runs = under_shares(setting, survey.scales, whole_horizon(setting, survey.scales), shares)
-    return [runs.course(i) for i in runs.ranking(values(runs)[0])], bool(runs.feasible.any())
+    has_fixed_end = not isinstance(setting.terminal, str)
+    shares = survey.shares if has_fixed_end else survey.shares[[*range(_BEST), *others]]
+    times = whole_horizon(setting, survey.scales)
+    runs = under_shares(setting, survey.scales, times, shares[..., None])
+    ranked = runs.ranking(-_misses(runs, survey.scales) if has_fixed_end else values(runs)[0])
+    return [runs.course(i) for i in ranked[: _BEST + len(others)]], bool(runs.feasible.any())
+
+
+def _misses(runs: Rollouts, scales: Scales) -> Array:
+    """How far each policy ends from the fixed end states. What it earns by missing is no guide."""
+    setting, misses = runs.setting, np.zeros(len(runs.x))
+    for name, target in {} if isinstance(setting.terminal, str) else setting.terminal.items():
+        state = setting.equations.states.index(name)
+        # Like a logarithm, so that a stock which has dwindled away is far from any end but 0.
+        size = _NEAR_END * abs(target) or scales.x[state]
+        misses += np.abs(np.arcsinh(runs.x[:, state, -1] / size) - np.arcsinh(target / size))
+    return misses
 
 
 def corner_paths(setting: Setting, scales: Scales) -> list[Course]:

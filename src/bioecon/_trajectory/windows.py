@@ -192,6 +192,9 @@ def _solve_window(
 
 def _in_sight(setting: Setting, scales: Scales, start: Course) -> int:
     """How long a window needs to be, to cover all that is large enough for IPOPT to see."""
+    if not isinstance(setting.terminal, str) and any(setting.terminal.values()):
+        # However small the start leaves the stocks, they must come back for the fixed end.
+        return len(start)
     sizes, count = period_scales(setting, scales, start), len(start)
     payoff = sizes.payoff / np.maximum.accumulate(sizes.payoff)
     stocks = (sizes.x / sizes.x[:, :1]).max(axis=0)[:-1]

@@ -162,6 +162,17 @@ class Table:
         margins = range(self.n + 1, self.model.period.count)
         return *np.flatnonzero(states[:, 1:].any(axis=1)).tolist(), *margins
 
+    def _forgone(self) -> Array:
+        """At each time, the payoff's terms if the controls were large enough to take the stocks."""
+        period, slopes = self.model.period, np.abs(self.at_rows.slopes)
+        own, moves = period.rows == self.n, (period.rows < self.n) & (period.columns >= self.n)
+        reach = np.full((self.n + len(self.u), len(self.t)), np.inf)
+        stocks = np.abs(self.x[period.rows[moves], :-1])
+        np.fmin.at(reach, period.columns[moves], stocks / slopes[moves])
+        stakes = self.at_rows.slope_terms[own] * reach[period.columns[own]]
+        stake = np.where(np.isfinite(stakes), stakes, 0).sum(axis=0)
+        return np.append(stake, stake[-1])
+
     def _price_doubt(self) -> Array:
         """How far each price may be off because it is negligible beside its period's payoff."""
         setting, period = self.setting, self.model.period
@@ -176,5 +187,7 @@ class Table:
         stake = np.append(stake, stake[-1]) * max(duration, 1)
         # An idle period has no payoff of its own for a price to be negligible beside.
         largest = max(stake.max(), np.nan_to_num(np.abs(self.prices * self.x), posinf=0).max())
-        natural = np.where(stake > 0, stake, largest) / np.where(size > 0, size, np.inf)
+        natural = np.where(stake > 0, stake, np.maximum(largest, self._forgone())) / np.where(
+            size > 0, size, np.inf
+        )
         return natural * np.where(self.prices == 0, PRICE_SHOWN_AS_ZERO, PRICE_ROUNDING)

@@ -74,7 +74,7 @@ def test_a_stock_that_is_taken_whole_where_its_unit_cost_has_a_pole(terminal):
     path = be.solve(model, 6, terminal=terminal)
     assert path.value == approx(13, rel=1e-12)
     X, h = path.frame.X.to_numpy(), path.frame.h.to_numpy()
-    assert X == approx([5, 0, 0, 0, 0, 0, 0], abs=1e-100)
+    assert list(X) == approx([5, 0, 0, 0, 0, 0, 0], abs=1e-100)
     assert list(path.frame.payoff[1:-1]) == [0] * 5
     # The rows stay where the model is defined, so that anyone can recompute them.
     assert ((3 - 2 / X) * h)[:-1] == approx([13, 0, 0, 0, 0, 0])

@@ -8,7 +8,8 @@ demo: .venv/base
 	$(BIN)/bioecon solve blue-whale
 
 test: .venv/dev
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m compileall -q src solvers models
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

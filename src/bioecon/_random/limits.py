@@ -178,7 +178,7 @@ class Limits:
 
         helps = {k: probed(k) for k in set().union(*entries.values())}
         for place, (line, later) in enumerate(zip(probed(j), entries.values())):
-            intercept, slope = np.real(line), np.imag(line) / PROBE
+            intercept, slope = np.real(line), _alike(np.imag(line)) / PROBE
             # A later control may yet make room, as far as its own bounds let it.
             for k in later:
                 effect = np.imag(helps[k][place]) / PROBE
@@ -232,6 +232,11 @@ class Limits:
 
 def _taken(entries: list[Any], points: Any) -> list[Any]:
     return [each[points] if np.ndim(each) else each for each in entries]
+
+
+def _alike(values: Any) -> Any:
+    """One number if they are all the same, as a slope mostly is. It saves work on every point."""
+    return values.flat[0] if values.size and (values == values.flat[0]).all() else values
 
 
 def _worst(margin: Any) -> Any:

@@ -6,6 +6,7 @@ change. So rules that are given one seed meet the same luck.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,15 @@ Decide = Callable[[int, int, Array], Values]
 
 # A control that is moved by less than this share was not cut back.
 _SAME_CONTROL = 1e-9
+# So many periods are drawn in one call of SciPy, whose checks cost as much as 10,000 draws.
+_DRAWN_TOGETHER = 5
 
 
 @dataclass(frozen=True)
 class Histories:
     """Each table is by period, quantity and run. `values` are in the sense of the objective.
 
-    `reported` has the outputs, the payoff and the fleets' catches. `cuts` counts, for each run,
-    the periods in which the rule asked for more than is allowed.
+    `cuts` counts, for each run, the periods in which the rule asked for more than is allowed.
     """
 
     problem: RandomProblem
@@ -38,9 +40,24 @@ class Histories:
     environments: Indices
     u: Array
     draws: Array
-    reported: Array
     values: Array
     cuts: Array
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def reported(self) -> Array:
+        """The outputs, the payoff and the fleets' catches."""
+        equations = self.problem.equations
+        horizon, _, runs = self.u.shape
+        table = np.empty((horizon, len(equations.reported) + len(equations.catches), runs))
+        for t in range(horizon):
+            for e, limits in enumerate(self.problem.limits(t)):
+                some, period = self.environments[t] == e, limits.period
+                x, u, draws = (each[t][:, some] for each in (self.x, self.u, self.draws))
+                point = x, u, period.data(draws), period.t
+                rows = equations.reported(*point) + equations.catches(*point)
+                table[t][:, some] = stacked(rows, x.shape[1])
+        return table
 
 
 @np.errstate(all="ignore")
@@ -49,19 +66,15 @@ def simulate(
 ) -> Histories:
     equations, base, count = problem.equations, problem.base, len(problem.shocks)
     x = np.empty((horizon + 1, equations.n, runs))
-    u, draws, reported = (
-        np.empty((horizon, rows, runs))
-        for rows in (equations.m, count, len(equations.reported) + len(equations.catches))
-    )
+    u, draws = np.empty((horizon, equations.m, runs)), np.empty((horizon, count, runs))
     environments = _drawn(problem, seed, draws)
-    made = Histories(problem, x, environments, u, draws, reported, *np.zeros((2, runs)))
+    made = Histories(problem, x, environments, u, draws, *np.zeros((2, runs)))
     x[0] = base.x0[:, None]
     for t in range(horizon):
         for e, limits in enumerate(problem.limits(t)):
             some: Any = np.flatnonzero(environments[t] == e) if problem.levels.size else np.s_[:]
             if (here := x[t][:, some]).size:
                 _advance(made, limits, t, some, decide(t, e, here))
-        made.values[:] += base.weight(t) * reported[t, len(equations.reported) - 1]
     for e, limits in enumerate(
         problem.limits(horizon) if base.specification.salvage is not None else ()
     ):
@@ -88,11 +101,13 @@ def _drawn(problem: RandomProblem, seed: int, draws: Array) -> Indices:
     *streams, weather = np.random.default_rng(seed).spawn(count + 1)
     environments = np.full((horizon + 1, runs), problem.first, np.int16)
     below = problem.transition.cumsum(axis=1)[:, :-1]
-    for t in range(horizon):
-        for k, (shock, stream) in enumerate(zip(problem.shocks, streams)):
-            draws[t, k] = stream.random(runs) if shock.values else shock.sample(stream, runs)
-        if below.size:
-            environments[t + 1] = (weather.random((runs, 1)) > below[environments[t]]).sum(1)
+    for k, (shock, stream) in enumerate(zip(problem.shocks, streams)):
+        for t in range(0, horizon, _DRAWN_TOGETHER):
+            size = _DRAWN_TOGETHER * runs
+            block = stream.random(size) if shock.values else shock.sample(stream, size)
+            draws[t : t + _DRAWN_TOGETHER, k] = block.reshape(-1, runs)[: horizon - t]
+    for t in range(horizon if below.size else 0):
+        environments[t + 1] = (weather.random((runs, 1)) > below[environments[t]]).sum(1)
     return environments
 
 
@@ -112,21 +127,22 @@ def _advance(made: Histories, limits: Limits, t: int, some: Any, wanted: Values)
             below = period.probabilities(k, x, u).cumsum(axis=0)
             picks = (draws[k] > below[:-1]).sum(axis=0)
             draws[k] = np.where(np.isnan(below[-1]), np.nan, np.array(shock.values)[picks])
+            made.draws[t, k, some] = draws[k]
     p = period.data(draws)
     *following, payoff = equations.flow(x, u, p, period.t)
-    reported = [equations.sense * payoff]
-    if equations.output_names or equations.fleets:
-        reported = equations.reported(x, u, p, period.t) + equations.catches(x, u, p, period.t)
-    if not np.isfinite(total := sum(following, payoff + draws.sum(axis=0))).all():
+    if not np.isfinite(total := sum([*following, *draws], payoff)).all():
         run = int(np.isfinite(total).argmin())
         raise undefined(period, x[:, run], stacked(u, x.shape[1])[:, run], draws[:, run])
-    for rows, table in ((u, made.u), (draws, made.draws), (reported, made.reported)):
-        for i, row in enumerate(rows):
-            table[t, i, some] = row
+    made.values[some] += equations.sense * made.problem.base.weight(t) * payoff
+    for i, row in enumerate(u):
+        made.u[t, i, some] = row
     # A control on the edge of its range can leave a state beyond its bound by rounding error.
     for i, (row, low, high) in enumerate(zip(following, *limits.next_bounds)):
-        made.x[t + 1, i, some] = np.clip(row, low, high)
+        is_inside = np.min(row) >= low and np.max(row) <= high
+        made.x[t + 1, i, some] = row if is_inside else np.clip(row, low, high)
     is_cut: Any = False
     for asked, given in zip(wanted, u):
-        is_cut = is_cut | (np.abs(asked - given) > _SAME_CONTROL * np.abs(asked))
-    made.cuts[some] += is_cut
+        if (np.isfinite(asked) & (asked != given)).any():
+            is_cut = is_cut | (np.abs(asked - given) > _SAME_CONTROL * np.abs(asked))
+    if np.any(is_cut):
+        made.cuts[some] += is_cut

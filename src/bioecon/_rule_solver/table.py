@@ -22,6 +22,8 @@ JUMP = 2e-3
 SHARP, _MOST_ROUNDS, _MOST_NODES = 1e-7, 14, 5000
 # With more states, cells are halved while the table has fewer nodes than this.
 _FEW_NODES = 6000
+# Up to so many, comparing with every edge is quicker than bisecting.
+_FEW_EDGES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,10 @@ class Table:
     def __call__(self, x: Array) -> Sequence[Array]:
         if len(x) == 1:
             edges, intercepts, slopes = self._lines
-            cells = edges.searchsorted(x[0], "right")
+            if len(edges) > _FEW_EDGES:
+                cells = edges.searchsorted(x[0], "right")
+            else:
+                cells = (x[0] >= edges[:, None]).sum(axis=0, dtype=np.int8).astype(np.intp)
             return [a.take(cells) + b.take(cells) * x[0] for a, b in zip(intercepts, slopes)]
         weights = self.grid.linear(x)
         sides = (weights @ self.sides.T).T

@@ -37,10 +37,10 @@ def test_a_constant_escapement_in_any_units(shock, cost, escapement, value, unit
 
 
 def test_an_environment_is_seen_before_the_decision():
-    table = be.policy(known.escapement(known.foreseen), {"X": [100]})
+    table = be.policy(known.escapement(known.foreseen, unit=1e3), {"X": [1e5]})
     assert table.R.tolist() == [0.92, 1.08]
-    assert table.S.tolist() == close([32.211951, 43.248037], rel=1e-6)
-    assert table.value.tolist() == close([367.79958, 383.66211], rel=1e-6)
+    assert table.S.tolist() == close([32211.951, 43248.037], rel=1e-6)
+    assert table.value.tolist() == close([367799.58, 383662.11], rel=1e-6)
 
 
 def test_brock_mirman_far_beyond_the_first_domain():

@@ -86,3 +86,22 @@ def test_the_command_line(capsys):
     assert [row["loss"] for row in result("compare", "reed", *rules)["rules"]] == close(
         [0, 0], abs=1e-5
     )
+
+
+def test_a_sweep_of_rules_on_dask(tmp_path):
+    from distributed import Client
+
+    model = be.load("reed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with Client(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **options
+    ) as client:
+        table = be.sweep(model, {"c": [0, 10]}, target="rule", executor=client)
+    assert table.value.tolist() == close(
+        [reed.value(model.params | {"c": c}, 100) for c in (0, 10)]
+    )
+
+
+def test_a_rule_out_of_time_is_an_error():
+    with pytest.raises(be.SolveError, match="at the time limit"):
+        be.optimal_rule(be.load("harp-seal"), time_limit=0.01)

@@ -24,6 +24,7 @@ _span = options.group(
 )
 @_span
 @click.option("--save", metavar="FILE", help="Write a random model's rule as .json.")
+@click.option("--time-limit", metavar="SECONDS", help="Give up on a random model's rule by then.")
 @options.search
 @options.solver
 @options.output
@@ -47,7 +48,8 @@ def policy(**given: Any) -> None:
     if request.specification.random or any(given[key] for key in ("horizon", "terminal", "save")):
         if given["save"]:
             require_writable(given["save"], (".json",))
-        rule = optimal_rule(request.model, **request.rule_arguments())
+        limit = request.arguments("time_limit")
+        rule = optimal_rule(request.model, **request.rule_arguments(), **limit)
         table, heading, about = table_with_thresholds(rule, states), f"{rule}\n\n", record(rule)
         if given["save"]:
             rule.save(given["save"])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioecon_solvers import Array
+from bioecon_solvers import Array, checkpoint
 
 from .._random.problem import RandomProblem
 from .._random.quadrature import Levels, can_refine, outcomes
@@ -47,6 +47,7 @@ class Refiner:
 
     def run(self, grid: Grid, levels: Levels, guess: Stage | None) -> Stage:
         for _ in range(_MOST_ROUNDS):
+            checkpoint(f"solving period {self.t} on {grid.size:,} nodes")
             stage = guess = self._solved(grid, levels, guess)
             choices = self._choices(stage, levels)
             errors = [self._cell_errors(stage, choices, k) for k in range(len(grid.axes))]

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bioecon_solvers import Array, interruptible
+from bioecon_solvers import Array, checkpoint, interruptible
 
+from .._clock import Clock, OutOfTime
 from .._declaring.randomness import level_of
-from .._errors import ModelError
+from .._errors import ModelError, SolveError
 from .._limits import MAX_SWEEP_POINTS, require_within
 from .._model import Model, specification_of
 from .._problem.arguments import by_name
@@ -43,6 +44,8 @@ def optimal_rule(
     params: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | None = None,
     horizon: int | None = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
 ) -> "Rule":
     """The best feedback rule of a model in discrete time with one to three states.
 
@@ -52,6 +55,8 @@ def optimal_rule(
         As in `solve`. `initial` may also give an environment its first value.
     horizon
         The number of periods, with any salvage value after them. By default it is infinite.
+    time_limit, progress
+        As in `solve`. A rule that has not passed its checks in time is a `SolveError`.
 
     Raises
     ------
@@ -60,7 +65,16 @@ def optimal_rule(
     SolveError
         If no rule passes its checks; `InfeasibleError` or `UnboundedError` where that is why.
     """
-    return solved_rule(make_random_problem(specification_of(model), params, initial, horizon))
+    problem = make_random_problem(specification_of(model), params, initial, horizon)
+    clock = Clock(problem.name, time_limit, progress)
+    try:
+        with clock.running():
+            return solved_rule(problem)
+    except OutOfTime:
+        raise SolveError(
+            f"{problem.name}: no rule had passed its checks at the time limit of "
+            f"{clock.limit:g} s, while {clock.activity}. Allow more time."
+        ) from None
 
 
 def solved_rule(problem: RandomProblem, wanted: Mapping[int, Array] | None = None) -> "Rule":
@@ -69,6 +83,7 @@ def solved_rule(problem: RandomProblem, wanted: Mapping[int, Array] | None = Non
 
 
 def certified(solved: Solved) -> "Rule":
+    checkpoint("checking the rule")
     return Rule(*certify(solved), solved)
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bioecon_solvers import TINY, Array
 
-from .._errors import UnboundedError
+from .._errors import SolveError, UnboundedError
 from .._random.faults import undefined
 from .bellman import Bellman
 from .domain import Domain
@@ -18,7 +18,9 @@ from .stage import DOOMED
 
 # An edge moves out by this share of its place and by at least so many places, until it is so many
 # away: 22 powers of ten.
-_GROWTH, _LEAST_GROWTH, _WIDEST = 0.6, 2.0, 50.0
+_GROWTH, _LEAST_GROWTH, _WIDE = 0.6, 2.0, 50.0
+# An influence that has fallen to this by then is dying out, and is followed to 52 powers of ten.
+_DYING_OUT, _WIDEST = 1e-3, 120.0
 
 
 def next_domain(solved: Solved, tolerance: float, *, is_rough: bool) -> tuple[Domain, Grid]:
@@ -40,8 +42,10 @@ def next_domain(solved: Solved, tolerance: float, *, is_rough: bool) -> tuple[Do
                 at_edge += sum(_marginal(s.grid, m * ~s.is_defined, k)[1][0] for s, m in pairs)
             if extent.is_open(side) and at_edge > tolerance:
                 reach = abs(extent.axis.place(extent.axis.nodes[edge]))
-                if reach > _WIDEST:
+                if reach > _WIDE and at_edge > _DYING_OUT:
                     raise _endless(solved, k, side)
+                if reach > _WIDEST:
+                    raise _slow(solved, k, side)
                 growth = max(_GROWTH * reach, _LEAST_GROWTH)
                 axes[k] = extent.grown(axes[k], side, growth)
                 extent = replace(extent, axis=extent.grown(extent.axis, side, growth))
@@ -79,6 +83,15 @@ def _influences(solved: Solved) -> tuple[list[Array], list[Array]]:
 def _marginal(grid: Grid, mass: Array, k: int) -> tuple[Array, Array]:
     table = np.moveaxis(mass.reshape(-1, *grid.shape), k + 1, 0)
     return grid.axes[k].nodes, table.reshape(len(table), -1).sum(axis=1)
+
+
+def _slow(solved: Solved, k: int, side: int) -> SolveError:
+    name = solved.problem.equations.states[k]
+    return SolveError(
+        f"{solved.problem.name}: the expected payoff is only just finite, if at all. It depends on "
+        f"values of {name} too {'large' if side else 'small'} to compute with. Raise delta, or "
+        f"bound {name}."
+    )
 
 
 def _endless(solved: Solved, k: int, side: int) -> Exception:

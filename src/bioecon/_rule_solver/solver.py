@@ -27,7 +27,9 @@ MOST_STATES = 3
 _TOLERANCES = {1: (1e-4, 1e-7), 2: (1e-3, 1e-6), 3: (1e-2, 1e-5)}
 # The least quadrature may have at most so many outcomes.
 _MOST_OUTCOMES = 729
-_MOST_PASSES = 14
+_MOST_PASSES = 18
+# An edge that is too near makes wiggles. A grid that has grown this much finer for them starts anew.
+_CROWDED = 8
 
 
 @np.errstate(all="ignore")
@@ -46,6 +48,8 @@ def solve_stages(problem: RandomProblem, wanted: Mapping[int, Array]) -> Solved:
             del tolerances[0]
             if not tolerances:
                 return solved
+        elif grid.size > _CROWDED ** len(grid.axes) * domain.grid.size:
+            grid = domain.grid
     raise SolveError(f"{problem.name}: no range of the states was found that the rule keeps to.")
 
 
@@ -70,6 +74,8 @@ def require_endless_or_free(problem: RandomProblem) -> None:
             f"{problem.name}: a rule cannot take the final condition {finals[0]!r}. Make it a "
             "constraint with when=, or use a salvage value."
         )
+    if problem.base.infinite and problem.base.delta == 0:
+        raise ModelError(f"{problem.name}: with delta = 0 a rule needs a finite horizon=.")
     if problem.base.infinite and problem.equations.uses_time:
         raise ModelError(f"{problem.name} depends on time itself, so its rule needs a horizon.")
 

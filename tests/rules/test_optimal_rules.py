@@ -152,3 +152,15 @@ def test_no_rule_of_a_fine_grid_beats_ours(seed):
     # The grid cannot meet a quota exactly, and loses up to a few percent by that.
     assert -1e-3 < gap < 0.05
     assert gain < 4
+
+
+def test_a_constant_in_the_payoff_changes_only_the_value():
+    model = be.Model("Brock-Mirman", discount_rate=1 / 24)
+    X, c = model.state("X", initial=1, lower=0), model.control("c", lower=0)
+    model.dynamics(X, be.exp(0.1 * model.shock("eps")) * (X - c) ** 0.4)
+    model.minimize(2 * (model.parameter("rent", [3e12, 1e12]) - be.log(c)) / 2)
+    rule = be.optimal_rule(model)
+    assert rule.at({"X": 1}).c[0] == close(0.616, rel=1e-5)
+    assert rule.value - 27e12 == close(27.02875, abs=0.05)
+    assert rule.at({"X": 1}, time=1).value[0] - 25e12 == close(27.02875, abs=0.05)
+    assert rule.value_elasticities()["rent"] == close(1)

@@ -12,6 +12,7 @@ import numpy as np
 from bioecon_solvers import Array
 
 from .._errors import ModelError
+from .._problem.constants import flow_and_constant
 from .._problem.equations import Formulas, Values, stacked
 from .._problem.problem import ControlProblem
 from .._shocks import PROBABILITY_ERROR
@@ -22,10 +23,13 @@ from .quadrature import Outcomes
 class Period:
     """`problem` holds the environment. `factor` discounts the next period to this one."""
 
+    @np.errstate(all="ignore")
     def __init__(self, problem: ControlProblem, t: int) -> None:
         self.problem, self.equations, self.t = problem, problem.equations, np.float64(t)
         self.shocks = list(problem.specification.shocks.values())
         self.p, self.factor = problem.p(self.t), float(problem.factor(self.t, 1.0))
+        self._flow, constant = flow_and_constant(problem.specification)
+        self.constant = float(constant((), (), self.p, self.t)[0])
         names = problem.specification.shocks
         self._places = [self.equations.parameters.index(RANDOM + name) for name in names]
 
@@ -37,8 +41,8 @@ class Period:
         return p
 
     def flow(self, x: Values, u: Values, draws: Any) -> list[Any]:
-        """The next states and the payoff."""
-        return self.equations.flow(x, u, self.data(draws), self.t)
+        """The next states, and the payoff less its `constant`."""
+        return self._flow(x, u, self.data(draws), self.t)
 
     def ahead(self, x: Array, u: Values, outcomes: Outcomes) -> tuple[list[Any], Array, Array]:
         """The next states in each outcome, the outcomes' probabilities, and the expected payoff."""

@@ -71,6 +71,16 @@ class RandomProblem:
             ]
         return self._limits[t]
 
+    def constant_value(self, t: int) -> float:
+        """That of the payoff's constant terms from this period on. The solver leaves them out."""
+        last, total = self.stage_count - 1, 0.0
+        for now in range(last, min(t, last) - 1, -1):
+            period = self.limits(now)[0].period
+            total = period.constant + period.factor * total
+            if now == last and self.base.infinite:
+                total /= 1 - period.factor
+        return total
+
     @cached_property
     def _is_kept(self) -> tuple[bool, ...]:
         """The proof covers every value of a series, so each random quantity is given as one."""

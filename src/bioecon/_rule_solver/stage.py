@@ -16,6 +16,8 @@ from .grid import Cubics, Grid
 DOOMED = 1e-5
 # The value's scale is at least this share of the yearly value, and this share of its median.
 _OF_THE_VALUE, _OF_THE_MEDIAN = 0.1, 0.03
+# A scale below this share of the value would ask for digits that are lost in rounding.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,10 @@ class Stage:
 
     def scale(self, duration: float, is_core: Mask) -> Array:
         """That against which an error in the value is measured."""
-        own = self.variation + _OF_THE_VALUE * np.abs(self.values + self.penalties) / duration
+        level = np.abs(self.values + self.penalties)
+        # A level that dwarfs every change must not hide the errors that decide the rule.
+        most = np.maximum(self.variation[:, is_core].max(initial=0), _ROUNDING * level)
+        own = self.variation + np.minimum(_OF_THE_VALUE * level / duration, most)
         usual = own[:, is_core][self.is_defined[:, is_core]]
         return np.maximum(own, _OF_THE_MEDIAN * (np.median(usual) if usual.size else 0) or TINY)
 

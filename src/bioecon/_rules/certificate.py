@@ -26,7 +26,7 @@ _STANDARD_ERRORS, _OF_THE_TABLE = 6, 2e-3
 
 @dataclass(frozen=True)
 class RuleCertificate:
-    """Errors are relative to the size of the value.
+    """Errors are relative to the size of the value, less any constant in the payoff.
 
     Attributes
     ----------
@@ -73,9 +73,9 @@ def certify(solved: Solved) -> tuple[float, RuleCertificate]:
         require_free_of_the_tails(problem.limits(t)[e], x, u, problem.scales.u)
         for point in np.flatnonzero(~np.isnan(u[0])) if not found.is_defined else ():
             require_defined(problem.limits(t)[e], x[:, point], u[:, point])
-    made = RuleCertificate(
-        found.residual, found.loss, found.outside, sense * found.simulated, found.error
-    )
+    constant = problem.constant_value(0)
+    simulated = sense * (found.simulated + constant)
+    made = RuleCertificate(found.residual, found.loss, found.outside, simulated, found.error)
     value, most = float(first.values[0]), _MOST_LOSS[problem.equations.n]
     off = abs(found.simulated - value) - _STANDARD_ERRORS * found.error
     faults = {
@@ -88,7 +88,7 @@ def certify(solved: Solved) -> tuple[float, RuleCertificate]:
         prices = problem.scales.costates
         require_light_tails(limits.period, x0[:, 0], first.u[:, 0], lambda x: prices @ np.abs(x))
         raise SolveError(f"{problem.name}: the rule found fails its checks, as {fault}.\n{made}")
-    return sense * value, made
+    return sense * (value + constant), made
 
 
 def _require_bounded(solved: Solved, x: Array, chosen: Chosen) -> None:

@@ -33,7 +33,8 @@ def rule_rows(solved: Solved, t: int, e: int, x: Array) -> pd.DataFrame:
     )
     means = stacked([expected(each, weights) for each in (*reported, *following)], count)
     prices = equations.sense * _slopes(solved, choice, x, chosen.shares)
-    rows = [chosen.u, means[: -equations.n], prices, equations.sense * chosen.values[None]]
+    values = equations.sense * (chosen.values + problem.constant_value(t))
+    rows = [chosen.u, means[: -equations.n], prices, values[None]]
     table = np.vstack((*rows, means[-equations.n :])) + 0.0
     is_infeasible = (chosen.gap > 0) | solved.is_doomed(t, e, x)
     is_ok = chosen.is_defined & ~is_infeasible

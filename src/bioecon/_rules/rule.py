@@ -264,11 +264,14 @@ class Rule:
             other = solved.moved(
                 problem.moved({name: tuple(moved) if moved.ndim else float(moved)})
             )
-            values.append(
-                other.choices(0)[problem.first].best(other.problem.base.x0[:, None]).values[0]
-            )
+            first = other.choices(0)[problem.first].best(other.problem.base.x0[:, None])
+            values.append((first.values[0], other.problem.constant_value(0)))
             signs.append(sign)
-        change = problem.equations.sense * (values[1] - values[0]) / (signs[1] - signs[0])
+        change = (
+            problem.equations.sense
+            * np.subtract(values[1], values[0]).sum()
+            / (signs[1] - signs[0])
+        )
         return float(change / _STEP / (1 if power else size))
 
 

@@ -5,7 +5,8 @@ With V the rule's value function, T the Bellman operator and T_r its form under 
     V* - V_r  <=  E sum_t beta^t (T V - V)(x*_t)  -  E sum_t beta^t (T_r V - V)(x_t).
 
 The rule's own paths stand in for the optimal ones, x*. Expectations are taken by the midpoint rule
-in normal scores, and better controls are sought by random trials at every scale.
+in normal scores, and better controls are sought by random trials at every scale. Values leave out
+the constant terms of the payoff, which would make any error look small.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from .._problem.constants import flow_and_constant
 from .._problem.equations import Formulas, Values, stacked
 from .._problem.implicit import determined
 from .._problem.problem import ControlProblem
@@ -127,6 +129,7 @@ class _Checker:
         self.claim, self.generator = claim, np.random.default_rng(0)
         self.problem = problem = claim.problems[claim.first]
         self.equations, self.shocks = problem.equations, list(problem.specification.shocks.values())
+        self.flow = flow_and_constant(problem.specification)[0]
         self.chances = [Formulas(problem.specification, each.probabilities) for each in self.shocks]
         listed = np.prod([len(shock.values) or 1 for shock in self.shocks])
         continuous = sum(not shock.values for shock in self.shocks) or 1
@@ -173,7 +176,7 @@ class _Checker:
             weights = weights * (
                 self._listed(k, t, e, x, u)[pick] if self.shocks[k].values else weight
             )
-        *following, payoff = self.equations.flow(x, u, self._data(t, e, [n[1] for n in nodes]), t)
+        *following, payoff = self.flow(x, u, self._data(t, e, [n[1] for n in nodes]), t)
         chances = enumerate(self.claim.transition[e])
         later = sum(c * self._later(t + 1, f, following) for f, c in chances if c)
         total = weights * (payoff + self.problem.factor(np.float64(t), 1.0) * later)
@@ -248,7 +251,7 @@ class _Checker:
                     if shock.values:
                         below = self._listed(k, t, e, here, u).cumsum(axis=0)[:-1]
                         draws[k] = np.array(shock.values)[(draws[k] > below).sum(axis=0)]
-                flow = stacked(self.equations.flow(here, u, self._data(t, e, draws), t), len(some))
+                flow = stacked(self.flow(here, u, self._data(t, e, draws), t), len(some))
                 x[t + 1][:, some], payoffs[t, some] = flow[:-1].clip(floor, ceiling), flow[-1]
                 environments[t + 1, some] = chances.cumsum()[:-1].searchsorted(
                     generator.random(len(some))

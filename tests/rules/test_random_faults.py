@@ -101,3 +101,10 @@ def test_the_certificate_refuses_a_spoiled_value_function(spoil):
     spoiled = replace(solved.stages[0], values=spoil(solved.stages[0].values))
     with pytest.raises(be.SolveError, match="Bellman equation does not hold"):
         certified(replace(solved, stages=[spoiled]))
+
+
+def test_a_series_of_probabilities_is_not_taken_for_observations():
+    import pandas as pd
+
+    with pytest.raises(be.ModelError, match="to_dict"):
+        be.Model("m", discount_rate=0.1).shock("Z", pd.Series({0.8: 0.25, 1.2: 0.75}))

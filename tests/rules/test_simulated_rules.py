@@ -95,3 +95,15 @@ def test_replanning_with_four_stocks_lies_below_its_bound():
 def test_a_bad_rule_is_named(reed, rule, message):
     with pytest.raises(be.ModelError, match=message):
         be.simulate_rule(reed[0], rule)
+
+
+def test_an_endless_wish_is_cut_back():
+    assert be.simulate_rule(known.escapement(), lambda X: np.inf, runs=2, horizon=3).cut_back == 1
+
+
+def test_a_best_coefficient_at_the_end_of_its_range_is_flagged():
+    def escapement(level):
+        return lambda X: np.minimum(X, level)
+
+    with pytest.warns(UserWarning, match="best level, 60, is at an end"):
+        be.rules.best(known.escapement(), escapement, {"level": (60, 80)}, runs=5, horizon=20)

@@ -73,8 +73,9 @@ def policy(**given: Any) -> None:
 @options.assignments(
     "--rule",
     "rules",
-    "optimal (the default), replanning, catch=LEVEL, rate=SHARE, escapement=LEVEL or "
-    "hockey-stick=RATE/TRIGGER/LIMIT. LOW:HIGH in place of a number finds the best.",
+    "optimal (the default), replanning, a saved FILE.json, catch=LEVEL, rate=SHARE, "
+    "escapement=LEVEL or hockey-stick=RATE/TRIGGER/LIMIT. LOW:HIGH in place of a number finds the "
+    "best.",
     "RULE",
 )
 @click.option("--catch", metavar="NAME", help="The control or output that is the catch.")
@@ -108,10 +109,13 @@ def _rule(request: "Request", text: str, setting: dict[str, Any]) -> tuple[str, 
     from .. import rules
     from .._files.numbers import parse_limits, parse_number
     from .._rules.rule import optimal_rule
+    from .._rules.saved import read_rule
 
     if text in ("optimal", "replanning"):
         make = optimal_rule if text == "optimal" else rules.replanning
         return text, make(request.model, **request.rule_arguments())
+    if text.lower().endswith(".json"):
+        return text, read_rule(text, request.model)
     kinds: dict[str, tuple[Any, ...]] = {
         "catch": (rules.constant_catch, "level"),
         "rate": (rules.constant_rate, "rate"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.core.expr.visitor import replace_expressions
 
 from .._errors import ModelError
@@ -27,6 +28,11 @@ def shock(draft: Draft, asked: Asked, distribution: Any) -> Expression:
         made = _with_chances(draft, distribution, what)
     elif is_sequence(distribution):
         seen = [finite_number(each, f"{what}: an observed value") for each in distribution]
+        if isinstance(distribution, pd.Series) and abs(sum(seen) - 1) < PROBABILITY_ERROR:
+            raise ModelError(
+                f"{what}: this Series sums to 1, so it may hold probabilities. If it does, pass "
+                "series.to_dict(); if it holds observed values, pass list(series)."
+            )
         values, counts = np.unique(seen, return_counts=True)
         made = _with_chances(draft, dict(zip(values, counts / len(seen))), what)
     else:

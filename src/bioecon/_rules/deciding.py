@@ -162,4 +162,5 @@ def _rows(model: str, name: str, value: Any, elements: int, runs: int) -> Array:
         ) from None
     if np.isnan(table).any():
         raise ModelError(f"{model}: the rule gives {name!r} a value that is not a number.")
-    return table
+    # To a simulation, infinity means a corner and no more.
+    return table.clip(-np.finfo(float).max, np.finfo(float).max)

@@ -1,5 +1,6 @@
 """The harvest rules of fisheries management, and the search for a rule's best coefficients."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -174,6 +175,13 @@ def best(
     found = coefficients(
         minimize(cost, start, method="Nelder-Mead", bounds=[(0, 1)] * len(ends), options=options).x
     )
+    for name, pair in zip(named, ends):
+        if np.abs(np.subtract(pair, found[name])).min() <= _CLOSE * np.ptp(pair):
+            warnings.warn(
+                f"{model.name}: the best {name}, {found[name]:.5g}, is at an end of its range. "
+                "A wider range may hold a better one.",
+                stacklevel=2,
+            )
     fresh = Setting(problem, [], runs, horizon, seed + 1)
     return Tuned(family(**found), found, fresh.run(family(**found)).value)
 

@@ -70,7 +70,7 @@ def test_a_series_file_supplies_a_missing_start(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     {
-        "version = 3\nnovelty = 1": "Upgrade bioecon",
+        "version = 4\nnovelty = 1": "Upgrade bioecon",
         "horizn = 5": "Did you mean 'horizon'",
         "[parameters]": "Did you mean 'params'",
         "horizon = 0": "positive",

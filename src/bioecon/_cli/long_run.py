@@ -84,7 +84,7 @@ def steady(**given: Any) -> int:
 @options.assignments("--tax", "landings", "Tax a fleet's landings.", "FLEET=VALUE")
 @options.assignments("--effort-tax", "effort", "Tax a fleet's effort.", "FLEET=VALUE")
 @options.as_json
-@click.option("--out", metavar="FILE", help="Write a .csv, .tsv, .xlsx, .json or .tex file.")
+@options.out
 def open_access(**given: Any) -> int:
     """List the zero-rent equilibria, the rent they lose, and the taxes that would restore it."""
     from .._results.frames import number_text

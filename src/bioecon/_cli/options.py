@@ -32,6 +32,11 @@ model = group(
     click.option("--at-means", is_flag=True, help="Hold whatever is random at its mean."),
     click.option("--encoding", metavar="NAME", help="The encoding of input files, such as cp1252."),
 )
+reading = group(
+    assignments("--column", "column", "Say which of a table's columns is which.", "NAME=HEADER"),
+    assignments("--where", "where", "Take only the rows with this value.", "HEADER=VALUE"),
+    click.option("--sheet", metavar="NAME", help="The sheet to read from an xlsx file."),
+)
 timing = group(
     assignments("--initial", "initial", "Give a state its initial value."),
     click.option(
@@ -40,7 +45,7 @@ timing = group(
         help="The number of periods or length of time; or SHORTEST:LONGEST.  [100]",
     ),
     click.option("--series", metavar="FILE", help="A table of parameters by period."),
-    click.option("--sheet", metavar="NAME", help="The sheet to read from an xlsx file."),
+    reading,
     click.option("--start", metavar="YEAR", help="The label of the first row.  [0]"),
     click.option("--step", metavar="WIDTH", help="The mesh width in continuous time."),
 )
@@ -62,8 +67,14 @@ problem = group(
 )
 ipopt = assignments("--option", "ipopt", "Pass an option to IPOPT.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print everything as JSON.")
+out = group(
+    click.option("--out", metavar="FILE", help="Write a .csv, .tsv, .xlsx, .json or .tex file."),
+    click.option(
+        "--out-encoding", metavar="NAME", help="That of a .csv or .tsv file; utf-8-sig for Excel."
+    ),
+)
 output = group(
     as_json,
-    click.option("--out", metavar="FILE", help="Write a .csv, .tsv, .xlsx, .json or .tex file."),
+    out,
     click.option("--plot", metavar="FILE", help="Draw a .png, .svg or .pdf figure."),
 )

@@ -13,10 +13,13 @@ if TYPE_CHECKING:
 
 
 def _deliver(request: "Request", path: "Path", lines: list[str], extra: dict[str, Any]) -> None:
+    from .._files.export import write_table
     from .._results.saved import record
     from .show import emit
 
-    if request.options["out"]:
+    if encoding := request.options["out_encoding"]:
+        write_table(path.frame, request.options["out"], encoding=encoding)
+    elif request.options["out"]:
         path.save(request.options["out"])
     if request.options["plot"]:
         path.plot(request.options["plot"])
@@ -61,6 +64,7 @@ def solve(**given: Any) -> None:
 def simulate(**given: Any) -> None:
     """Run the model under given controls, or under the history that ships with it."""
     from .. import _simulate
+    from .._results.saved import read_path
     from .request import Request
     from .show import table_text
 
@@ -68,7 +72,10 @@ def simulate(**given: Any) -> None:
     model, controls = request.model, request.numbers("constant")
     specification, table = request.specification, None
     decisions = [name for name in specification.controls if name not in specification.variables]
-    if given["controls"]:
+    if (given["controls"] or "").lower().endswith(".json"):
+        frame = read_path(given["controls"]).frame
+        table = frame[[name for name in decisions if name in frame]]
+    elif given["controls"]:
         table = request.table(given["controls"], [*decisions, *model.params])
     elif not controls and (history := request.part("history")):
         click.echo(f"no controls given: simulating the recorded history of {model.name}", err=True)

@@ -8,15 +8,20 @@ import pandas as pd
 
 from .. import _registry
 from .._errors import ModelError, unknown_name
-from .._files.atomic import require_writable
-from .._files.export import TABLE_SUFFIXES
-from .._files.numbers import parse_assignments, parse_ends, parse_limits, parse_number
-from .._files.scenario import read_scenario
-from .._files.tables import read_series
+from .._files.home import expanded
+from .._files.numbers import parse_assignments, parse_ends, parse_limits, parse_number, parse_texts
+from .._files.scenario import Scenario, read_scenario
+from .._files.selection import Shared
 from .._load import load
 from .._model import specification_of
+from .._specification import shown
+from .._symbols import require_consecutive
+from .inputs import list_references, read_guess, read_history
+from .outputs import require_outputs, spare
 
 PROBLEM = ("params", "initial", "horizon", "terminal", "step", "search", "solver")
+# The tables that a command reads itself, after the scenario's and that of --series.
+_OWN_TABLES = ("controls", "scenarios", "data")
 
 
 class Request:
@@ -24,14 +29,18 @@ class Request:
 
     def __init__(self, options: dict[str, Any]) -> None:
         self.options, self.decimal = options, options["decimal"]
-        self.reading = {key: options.get(key) for key in ("decimal", "encoding", "sheet")}
-        self._require_writable()
+        require_outputs(options)
+        self._shared = {
+            "headers": Shared(parse_texts(options.get("column", ()), "NAME=HEADER, as in h=Catch")),
+            "where": Shared(parse_texts(options.get("where", ()), "HEADER=VALUE, as in stock=cod")),
+        }
+        self.reading: dict[str, Any] = {
+            key: options.get(key) for key in ("decimal", "encoding", "sheet")
+        } | self._shared
         self.source, preset = options["model"], options["preset"]
         self.given: dict[str, Any] = {"params": {}, "initial": {}}
         if self.source.lower().endswith(".toml"):
-            scenario = read_scenario(
-                self.source, decimal=self.decimal, encoding=options["encoding"]
-            )
+            scenario = self._scenario()
             self.source, preset = scenario.model, preset or scenario.preset
             self.given |= {key: getattr(scenario, key) for key in (*PROBLEM, "start")}
         model = load(self.source)
@@ -60,8 +69,17 @@ class Request:
             self.given["horizon"] = getattr(self.part("declaration"), "HORIZON", None)
         if options.get("ipopt"):
             self.given["solver_options"] = dict(map(_ipopt_option, options["ipopt"]))
+        has_own_table = any(
+            file and not str(file).lower().endswith(".json")
+            for file in (*map(options.get, _OWN_TABLES), self._guess_file())
+        )
         if options.get("series"):
+            if not has_own_table:
+                self._require_use()
             self.add_series(self.table(options["series"], list(model.params)), options["series"])
+        self._require_use()
+        if not has_own_table:
+            self._refuse_unused()
         self.given["params"] |= self.assigned()
 
     def arguments(self, *keys: str) -> dict[str, Any]:
@@ -96,17 +114,20 @@ class Request:
 
     def guess(self) -> Any:
         """The constants, the saved path or the table of --guess."""
-        texts = self.options["guess"]
-        if len(texts) != 1 or ("=" in texts[0] and not os.path.exists(texts[0])):
+        if (file := self._guess_file()) is None:
             return self.numbers("guess") or None
-        if texts[0].lower().endswith(".json"):
+        if file.lower().endswith(".json"):
             from .._results.saved import read_path
 
-            return read_path(texts[0])
-        return read_series(texts[0], **self.reading)
+            return read_path(file)
+        specification = self.specification
+        states = shown(specification.states)
+        known = [*states, *shown(specification.controls), *(f"shadow_{name}" for name in states)]
+        return read_guess(file, known, self.reading, instants=specification.time == "continuous")
 
     def table(self, file: str, columns: list[str]) -> pd.DataFrame:
-        return read_series(file, columns=columns, **self.reading)
+        """These series, of which the file need not have all. Every column is accounted for."""
+        return read_history(file, columns, self.specification, self.reading)
 
     def add_series(self, table: pd.DataFrame, file: str) -> None:
         """Take the columns as parameters from the start on, by default from their first year."""
@@ -116,6 +137,8 @@ class Request:
             raise ModelError(
                 f"{file} covers {table.index[0]}-{table.index[-1]}, and not the start, {start:g}."
             )
+        if len(table.columns):
+            require_consecutive(table.index, f"{file}, which has parameters,")
         self.given["params"] |= {name: list(table.loc[start:, name]) for name in table}
 
     def part(self, module: str) -> Any:
@@ -128,14 +151,35 @@ class Request:
         last = {name: v[-1] if isinstance(v, list | tuple) else v for name, v in params.items()}
         return module.steady_states(last) if module else []
 
-    def _require_writable(self) -> None:
-        """Before any long computation."""
-        if self.options.get("out"):
-            require_writable(self.options["out"], TABLE_SUFFIXES)
-        if self.options.get("plot"):
-            from .._plots.style import FIGURE_SUFFIXES
+    def _scenario(self) -> Scenario:
+        start = self.options.get("start")
+        scenario = read_scenario(
+            self.source,
+            decimal=self.decimal,
+            encoding=self.options["encoding"],
+            start=None if start is None else parse_number(start, "--start", decimal=self.decimal),
+            **self._shared,
+        )
+        files = [file for file, _, _ in scenario.tables]
+        spare(self.options, [scenario.model, scenario.solver or scenario.model, *files])
+        list_references(scenario)
+        return scenario
 
-            require_writable(self.options["plot"], FIGURE_SUFFIXES)
+    def _guess_file(self) -> str | None:
+        texts = self.options.get("guess", ())
+        if len(texts) != 1 or ("=" in texts[0] and not os.path.exists(expanded(texts[0]))):
+            return None
+        return texts[0]
+
+    def _require_use(self) -> None:
+        """The next table is the last, so it must fit whatever no other has."""
+        for entries in self._shared.values():
+            entries.optional = set(entries.used)
+
+    def _refuse_unused(self) -> None:
+        for flag, entries in zip(("--column", "--where"), self._shared.values()):
+            for key in entries.keys() - entries.used:
+                raise ModelError(f"{flag} {key}={entries[key]} fits no table that is read here.")
 
 
 def _ipopt_option(text: str) -> tuple[str, Any]:

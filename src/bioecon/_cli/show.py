@@ -26,7 +26,7 @@ def emit(
         "params": model.params | request.given["params"],
     }
     if options.get("out") and table is not None:
-        write_table(table, options["out"], notes=about)
+        write_table(table, options["out"], notes=about, encoding=options.get("out_encoding"))
     if options["as_json"]:
         click.echo(to_json({**about, **record}).rstrip("\n"))
     else:

@@ -132,6 +132,7 @@ def sweep(**given: Any) -> int:
             request.model,
             points,
             executor=executor,
+            encoding=given["out_encoding"],
             **{key: given[key] for key in ("target", "paths", "workers", "out")},
             **request.arguments(*PROBLEM, "solver_options"),
         )
@@ -161,12 +162,15 @@ def _points(request: "Request") -> Any:
     from .._files.numbers import parse_ranges, parse_vary
     from .._files.tables import read_table
     from .._studies.design import sample, sweepable
+    from .inputs import list_columns
 
     given = request.options
     if bool(given["vary"]) == bool(given["scenarios"]):
         raise ModelError("give the points with either --vary or --scenarios.")
     if given["scenarios"]:
-        return read_table(given["scenarios"], columns=sweepable(request.model), **request.reading)
+        table = read_table(given["scenarios"], columns=sweepable(request.model), **request.reading)
+        list_columns(given["scenarios"], table)
+        return table
     if given["count"] is None:
         return parse_vary(given["vary"], decimal=request.decimal)
     ranges = parse_ranges(given["vary"], decimal=request.decimal)

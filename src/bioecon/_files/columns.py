@@ -1,23 +1,41 @@
-"""The values in a table's columns: numbers, labels and periods."""
+"""The values in a table's columns: numbers and labels."""
 
+import math
 import re
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Container, Iterable
 
 from .._errors import ModelError
 from .decoding import require_ascii
-from .grid import Cell, as_text
+from .grid import Cell, as_text, is_gap
+from .headers import LABEL_HEADERS, folded
 from .layout import Layout
 from .numbers import read_with_mark, readings
+from .years import year_in
 
-_DATE = re.compile(r"(\d{4})([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d{4})")
+UNIT_HEADERS = ("unit", "units", "unitname", "unitofmeasure", "uom")
+STOCK_HEADERS = ("stock", "stockid", "stockname", "stockcode", "fishstock", "species", "taxon")
+
+_FLAG_HEADERS = ("flag", "flags", "status")
+_FAULTS = ("inf", "#ref!", "#div/0!", "#value!", "#name?")
 _NUMERIC_START = re.compile(r"[-+−=$€£¥(\s]*[.,]?\d|=")
 
 
-def holds_numbers(cells: dict[int, Cell]) -> bool:
-    """Whether any cell is a number, or an attempt at one such as "5 pct"."""
-    texts = map(as_text, cells.values())
-    return any(readings(t) or (_NUMERIC_START.match(t) and not _DATE.match(t)) for t in texts)
+def is_numeric(table: Layout, header: str) -> bool:
+    """Whether the column is meant for numbers: it has one, an attempt such as "5 pct", or gaps."""
+    texts = [as_text(cell) for cell in table.columns[header].values()]
+    if folded(header) in LABEL_HEADERS or header in table.unnamed:
+        return False
+    if folded(header) in (*UNIT_HEADERS, *STOCK_HEADERS, *_FLAG_HEADERS):
+        # "1000 t" and the stock 3NO only begin as numbers do.
+        return any(map(readings, texts))
+    if all(is_gap(text) or text.casefold() in _FAULTS for text in texts):
+        return True
+    return any((readings(t) or _NUMERIC_START.match(t)) and not year_in(t) for t in texts)
+
+
+def is_path(table: Layout) -> bool:
+    """Whether bioecon wrote it: "payoff" is a reserved name, and a closing row has none."""
+    return list(table.columns.get("payoff", {}).values())[-1:] == [""]
 
 
 def infer_mark(table: Layout, headers: Iterable[str]) -> str | None:
@@ -38,9 +56,14 @@ def infer_mark(table: Layout, headers: Iterable[str]) -> str | None:
     return None if any("," in text and readings(text) for text in cells) else "."
 
 
-def numbers_in(table: Layout, header: str, mark: str | None) -> list[float]:
-    cells = table.columns[header]
-    return [_number(cell, mark, table.at(row, header)) for row, cell in cells.items()]
+def numbers_in(
+    table: Layout, header: str, mark: str | None, gaps: Container[int] = ()
+) -> list[float]:
+    """The column's numbers. In the rows `gaps`, a blank or an NA is NaN."""
+    return [
+        math.nan if row in gaps and is_gap(cell) else number_in(cell, mark, table.at(row, header))
+        for row, cell in table.columns[header].items()
+    ]
 
 
 def refuse_totals(table: Layout, header: str) -> None:
@@ -63,32 +86,7 @@ def labels_in(table: Layout, header: str) -> list[str]:
     return labels
 
 
-def periods_in(table: Layout, header: str, mark: str | None) -> list[int]:
-    """Whole periods, in any order, of which none is missing or repeated."""
-    periods = {}
-    for row, cell in table.columns[header].items():
-        text, where = as_text(cell), table.at(row, header)
-        date = _DATE.fullmatch(text)
-        period = float(date[1] or date[4]) if date else _number(cell, mark, where)
-        if not period.is_integer() or abs(period) > 2**53 or (not date and "/" in text):
-            raise ModelError(f"{where}: {text!r} is not a whole period, such as 1981 or 0.")
-        periods[row] = int(period)
-    for above, row in pairwise(sorted(periods, key=periods.__getitem__)):
-        before, after = periods[above], periods[row]
-        if after == before:
-            raise ModelError(
-                f"{table.at(row, header)}: {after} is repeated from row {above}. "
-                "Give each period once."
-            )
-        if after != before + 1:
-            raise ModelError(
-                f"{table.at(row, header)}: {before + 1} is missing, between {before} and {after}. "
-                "Give a row for every period: gaps are never filled in."
-            )
-    return list(periods.values())
-
-
-def _number(cell: Cell, mark: str | None, where: str) -> float:
+def number_in(cell: Cell, mark: str | None, where: str) -> float:
     if not isinstance(cell, str):
         return cell
     if not cell:

@@ -10,12 +10,13 @@ from typing import Any
 
 import pandas as pd
 
+from .._errors import ModelError
 from .._limits import require_within
 from .atomic import File, naming_failures, require_writable, write_atomically
 from .latex import tabular
 from .plain import flatten, plain, to_json
 
-__all__ = ["TABLE_SUFFIXES", "to_json", "write_table"]
+__all__ = ["TABLE_SUFFIXES", "require_encodable", "to_json", "write_table"]
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".tex")
 
@@ -24,7 +25,13 @@ _SHEET_ROWS, _SHEET_COLUMNS, _CELL_CHARACTERS = 1_048_576, 16_384, 32_767
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_table(frame: pd.DataFrame, file: File, *, notes: Mapping[str, Any] | None = None) -> None:
+def write_table(
+    frame: pd.DataFrame,
+    file: File,
+    *,
+    notes: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+) -> None:
     """Write a table whole or not at all, in the format that the file's suffix names.
 
     Parameters
@@ -37,6 +44,9 @@ def write_table(frame: pd.DataFrame, file: File, *, notes: Mapping[str, Any] | N
     notes
         Facts to keep with the table, such as its parameters. They go to a second sheet in xlsx
         and to the key ``notes`` in JSON. The other formats hold the table alone.
+    encoding
+        That of a CSV or TSV file; by default UTF-8 without a byte-order mark. ``"utf-8-sig"``
+        adds the mark, by which Excel knows the encoding.
 
     Raises
     ------
@@ -44,6 +54,7 @@ def write_table(frame: pd.DataFrame, file: File, *, notes: Mapping[str, Any] | N
         If the file cannot be written. Any earlier file of that name is then unchanged.
     """
     require_writable(file, TABLE_SUFFIXES)
+    require_encodable(file, encoding)
     suffix = Path(file).suffix.lower()
     headers, rows = flatten(pd.DataFrame(frame))
     data: str | bytes
@@ -59,7 +70,27 @@ def write_table(frame: pd.DataFrame, file: File, *, notes: Mapping[str, Any] | N
             data = _workbook([headers, *cells], plain(notes or {}), file)
         else:
             data = _delimited([headers, *cells], "," if suffix == ".csv" else "\t")
+            data = _encoded(data, encoding or "utf-8", file)
     write_atomically(file, data)
+
+
+def require_encodable(file: File, encoding: str | None) -> None:
+    """Refuse now an encoding that `write_table` could not give to this file."""
+    if encoding is None:
+        return
+    if Path(file).suffix.lower() not in (".csv", ".tsv"):
+        raise ModelError(f"cannot write {file}: only a .csv or .tsv file takes an encoding.")
+    _encoded("", encoding, file)
+
+
+def _encoded(text: str, encoding: str, file: File) -> bytes:
+    try:
+        return text.encode(encoding)
+    except LookupError:
+        fault = f"the encoding {encoding!r} is unknown"
+    except UnicodeEncodeError as error:
+        fault = f"{encoding} has no {text[error.start]!r}"
+    raise ModelError(f"cannot write {file}: {fault}. For Excel, choose utf-8-sig.")
 
 
 def _scalar(value: Any) -> Any:

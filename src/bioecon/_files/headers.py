@@ -6,10 +6,26 @@ from difflib import get_close_matches
 
 from .._errors import ModelError
 
+NOTE_HEADERS = ("description", "note", "notes", "comment", "comments", "source")
+LABEL_HEADERS = ("label", "name", "scenario", "case", "id", *NOTE_HEADERS)
+
+# Up to this length a name is a symbol, whose letter case is part of its meaning: C is not c.
+_SYMBOL_LENGTH = 2
+
 
 def folded(name: str) -> str:
     """`name` without regard to letter case and spacing."""
     return re.sub(r"[\s_]", "", name).casefold()
+
+
+def is_symbol(name: str) -> bool:
+    return len(folded(name.partition("[")[0])) <= _SYMBOL_LENGTH
+
+
+def is_other_symbol(header: str, name: str) -> bool:
+    """Whether the two are one short symbol in different letter cases."""
+    bare_header, bare_name = (re.sub(r"[\s_]", "", each) for each in (header, name))
+    return is_symbol(name) and folded(header) == folded(name) and bare_header != bare_name
 
 
 def match_headers(headers: Sequence[str], known: Sequence[str], where: str) -> dict[str, str]:
@@ -34,6 +50,20 @@ def match_headers(headers: Sequence[str], known: Sequence[str], where: str) -> d
     return matches
 
 
+def column_option(name: str, header: str) -> str:
+    return _option("--column", "headers", name, header)
+
+
+def where_option(header: str, value: str) -> str:
+    return _option("--where", "where", header, value)
+
+
+def _option(flag: str, keyword: str, key: str, value: str) -> str:
+    typed = f"{key}={value}"
+    typed = typed if re.fullmatch(r"[\w=.-]+", typed) else f'"{typed}"'
+    return f"{flag} {typed} ({keyword}= in Python or a scenario file)"
+
+
 def refuse_near_miss(header: str, absent: Sequence[str], where: str) -> None:
     """Refuse a header that is a misspelling of an `absent` name, or that name with a unit."""
     names = {folded(name): name for name in absent}
@@ -42,5 +72,6 @@ def refuse_near_miss(header: str, absent: Sequence[str], where: str) -> None:
     if near := get_close_matches(bare, names, n=1, cutoff=0.75):
         raise ModelError(
             f"{where}: column {header!r} resembles {names[near[0]]!r}. If it is that, in the "
-            f"model's units, head it {names[near[0]]!r}; otherwise rename or remove it."
+            f"model's units, say so with {column_option(names[near[0]], header)}; "
+            "otherwise rename or remove it."
         )

@@ -2,69 +2,136 @@
 
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from statistics import median_high
 
 from .._errors import ModelError
-from .grid import Cell, Grid, as_text, filled, is_number
-from .headers import folded
+from .grid import Cell, Grid, as_text, filled, is_gap, is_number, is_remark
+from .headers import LABEL_HEADERS, folded
+from .years import TIME_HEADERS, as_year
 
-_HEADER_WITHIN_ROWS = 200
+HEADER_WITHIN_ROWS = 200
+ROW_NAMES = "row names"
 _FOOTNOTE = re.compile(r"(sources?|notes?)\s*:", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` holds the cells under each header, by their row in the file."""
+    """`columns` holds the cells under each header, by their row in the file.
+
+    Attributes
+    ----------
+    stated
+        The user's name for some of the headers.
+    picked
+        The headers by which rows were picked.
+    unnamed
+        The headers that were made up, for text that has none.
+    skipped, notices
+        The columns that are left out already, and what the user must be told of them.
+    turned
+        If the years run across: the file's row of each column, whose cells are then by the file's
+        column.
+    """
 
     grid: Grid
     header_row: int
     columns: dict[str, dict[int, Cell]]
+    stated: dict[str, str] = field(default_factory=dict)
+    picked: tuple[str, ...] = ()
+    unnamed: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+    turned: dict[str, int] = field(default_factory=dict)
 
     @property
     def at_header(self) -> str:
         return f"{self.grid.source}, row {self.header_row}"
 
     def at(self, row: int, header: str) -> str:
+        if self.turned:
+            return f"{self.grid.source}, row {self.turned[header]} ({header!r}), column {row}"
         return f"{self.grid.source}, row {row}, column {header!r}"
 
+    def line(self, row: int) -> str:
+        return f"{'column' if self.turned else 'row'} {row}"
 
-def find_table(grid: Grid, known: Iterable[str]) -> Layout:
-    """The table in `grid`, whose header is likely to hold some `known` names."""
-    header_row = _find_header(grid, {folded(name) for name in known})
-    headers = _headers(grid.rows[header_row])
+
+def find_table(grid: Grid, known: Container[str]) -> Layout:
+    """The table in `grid`, whose header is likely to hold some `known` names, folded."""
+    return table_under(grid, _find_header(grid, known))
+
+
+def table_under(grid: Grid, header_row: int) -> Layout:
+    headers = _headers(grid.rows[header_row], grid.delimiter)
     body = _body(grid, header_row)
     if not body:
         raise ModelError(f"{grid.source}: there are no rows below the header in row {header_row}.")
-    columns: dict[str, dict[int, Cell]] = {}
+    if _lacks_header_of_row_names(grid, headers, body):
+        headers = ["", *headers]
+    _refuse_short_rows(grid, body, len(headers))
+    table = Layout(grid, header_row, {})
     for place in range(max(len(headers), *map(len, body.values()))):
         header = headers[place] if place < len(headers) else ""
         cells = {number: row[place] if place < len(row) else "" for number, row in body.items()}
-        if header in columns:
+        if header in table.columns and not (_is_text(cells) and _is_text(table.columns[header])):
             raise ModelError(
                 f"{grid.source}, row {header_row}: two columns are headed {header!r}. "
                 "Rename or remove one."
             )
         if header:
-            columns[header] = cells
-        elif not (place == 0 and _counts_rows(cells)):
-            _require_empty(grid, place, cells)
+            # Each series may have a column of flags under the same header.
+            table.columns[f"{header} {place + 1}" if header in table.columns else header] = cells
+        elif any(cell != "" for cell in cells.values()):
+            table = _with_unnamed(table, place, cells, headers)
     _refuse_split_numbers(grid, body, len(headers))
-    return Layout(grid, header_row, columns)
+    return table
 
 
-def _headers(row: list[Cell]) -> list[str]:
+def _with_unnamed(table: Layout, place: int, cells: dict[int, Cell], headers: list[str]) -> Layout:
+    """Take in a column without a header: flags, or the row names of pandas and R."""
+    texts = [as_text(cell) for cell in cells.values()]
+    has_time = any(folded(header) in TIME_HEADERS for header in headers)
+    if place == 0 and not has_time and all(map(as_year, texts)):
+        return replace(table, columns={"year": cells}, unnamed=("year",))
+    if place == 0 and all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts):
+        if any(texts == [str(first + i) for i in range(len(texts))] for first in (0, 1)):
+            return table
+        notice = f"{table.at_header}: left out the first column, taken for row names."
+        notices = () if table.grid.opens_quoted else (notice,)
+        return replace(table, skipped=(ROW_NAMES,), notices=notices)
+    # An NA too may have been pushed out of its column.
+    if any(is_number(t) or t[:1].isdigit() or (is_gap(t) and t[:1].isalpha()) for t in texts):
+        number, text = next((n, text) for n, text in zip(cells, texts) if text)
+        mark = {",": "comma", " ": "space"}.get(table.grid.delimiter or "")
+        hint = f" A number with a {mark} in it needs quotes." if mark and place else ""
+        raise ModelError(
+            f"{table.grid.source}, row {number}, column {place + 1}: {text!r} has no header. "
+            f"Name the column or remove it.{hint}"
+        )
+    header = f"unnamed {place + 1}"
+    return replace(table, columns=table.columns | {header: cells}, unnamed=(*table.unnamed, header))
+
+
+def _is_text(cells: dict[int, Cell]) -> bool:
+    return not any(map(is_number, cells.values()))
+
+
+def _headers(row: list[Cell], delimiter: str | None) -> list[str]:
     # NumPy writes the header as a comment.
+    if delimiter == " " and row[0] == "#" and row[1:]:
+        row = row[1:]
     return [re.sub(r"^#\s*(?=\S)", "", as_text(row[0])), *map(as_text, row[1:])]
 
 
-def _find_header(grid: Grid, known: set[str]) -> int:
+def _find_header(grid: Grid, known: Container[str]) -> int:
     """Of the rows of text above the data, that with the most known names, then the most cells."""
     if not grid.rows:
         raise ModelError(f"{grid.source} is empty.")
-    top = dict(islice(grid.rows.items(), _HEADER_WITHIN_ROWS))
+    top = dict(islice(grid.rows.items(), HEADER_WITHIN_ROWS))
+    top = {n: row for n, row in top.items() if not (is_remark(row) and any(map(is_number, row)))}
     numeric = {n: len(filled(row)) for n, row in top.items() if any(map(is_number, row))}
     # A preamble may hold numbers too ("Version,2"), but in rows narrower than the data.
     usual = median_high(numeric.values() or [0])
@@ -75,23 +142,30 @@ def _find_header(grid: Grid, known: set[str]) -> int:
 
     def rank(number: int) -> tuple[int, bool, int, int]:
         cells = filled(top[number])
-        matches = sum(folded(header) in known for header in _headers(top[number]))
+        matches = sum(folded(header) in known for header in _headers(top[number], grid.delimiter))
         # Of equals, one below a gap or a lone title wins, but not a row of units.
         opens_block = len(cells) == 1 or number - 1 not in top
         return matches, str(cells[0])[0] != "#", len(cells), number if opens_block else -number
 
     candidates = [number for number in top if number < first_data and number not in numeric]
     if not candidates:
+        row = min(first_data, max(grid.rows))
         raise ModelError(
-            f"{grid.source}, row {first_data}: there is no header above these numbers. Put a row "
-            "of column names there, and separate cells by commas, semicolons or tabs."
+            f"{grid.source}, row {row}: there is no header above these numbers. Put a row "
+            "of column names there, and separate cells by commas, semicolons, tabs or spaces."
         )
     return max(candidates, key=rank)
 
 
 def _body(grid: Grid, header_row: int) -> dict[int, list[Cell]]:
-    rows = {n: row for n, row in grid.rows.items() if n > header_row and not _is_comment(row)}
+    rows = {n: row for n, row in grid.rows.items() if n > header_row}
+    rows = _without_comments(rows, as_text(grid.rows[header_row][0]))
     wide = len(filled(grid.rows[header_row])) > 1
+    if grid.delimiter == " ":
+        # Spaces split a footnote into words, and some of those may be numbers.
+        notes = (n for n, row in rows.items() if _FOOTNOTE.match(str(row[0])))
+        end = next(notes, math.inf)
+        rows = {n: row for n, row in rows.items() if n < end or is_number(row[0])}
     last = next((n for n in reversed(rows) if any(map(is_number, rows[n]))), None)
     below = [n for n in rows if last is not None and n > last]
     # A lone label right below the data is a row whose numbers were forgotten, not a footnote.
@@ -103,24 +177,54 @@ def _body(grid: Grid, header_row: int) -> dict[int, list[Cell]]:
     return rows
 
 
-def _is_comment(row: list[Cell]) -> bool:
-    """Not so a label such as #1 beside its numbers, or a spreadsheet's #N/A or #####."""
-    return bool(re.match(r"#+(\s|[a-zA-Z][a-z])|#$", str(row[0]))) and not any(map(is_number, row))
+def _without_comments(rows: dict[int, list[Cell]], first_header: str) -> dict[int, list[Cell]]:
+    """A label may open with a hash too. Its row then has numbers where the others have them."""
+
+    def shape(row: list[Cell]) -> tuple[int, ...]:
+        return tuple(place for place, cell in enumerate(row) if place and is_number(cell))
+
+    hashed = {n for n, row in rows.items() if is_remark(row) or re.match(r"#\d", str(row[0]))}
+    if not hashed:
+        return rows
+    plain = [row for n, row in rows.items() if n not in hashed and any(map(is_number, row))]
+    has_labels = (
+        folded(first_header) in LABEL_HEADERS
+        or not all(is_number(row[0]) or as_year(row[0]) for row in plain)
+        or not plain
+    )
+    shapes = set(map(shape, plain))
+
+    def is_data(row: list[Cell]) -> bool:
+        fits = bool(shape(row)) and (not plain or shape(row) in shapes)
+        return has_labels and (fits or not is_remark(row))
+
+    return {n: row for n, row in rows.items() if n not in hashed or is_data(row)}
 
 
-def _counts_rows(cells: dict[int, Cell]) -> bool:
-    """Whether these are the row numbers that pandas and R write without a header."""
-    texts = [as_text(cell) for cell in cells.values()]
-    return any(texts == [str(first + i) for i in range(len(texts))] for first in (0, 1))
+def _lacks_header_of_row_names(grid: Grid, headers: list[str], body: dict[int, list[Cell]]) -> bool:
+    """R's write.table gives no cell to them. A split number also makes a row one cell too long."""
+    if not headers[0] or any(len(row) != len(headers) + 1 for row in body.values()):
+        return False
+    rows = body.values()
+    if grid.opens_quoted and all(as_text(row[0]).isdecimal() for row in rows):
+        return True
+    times = [place for place, header in enumerate(headers) if folded(header) in TIME_HEADERS]
+    return bool(times) and all(
+        as_year(row[times[0] + 1]) and not as_year(row[times[0]]) and as_text(row[0]).isdecimal()
+        for row in rows
+    )
 
 
-def _require_empty(grid: Grid, place: int, cells: dict[int, Cell]) -> None:
-    for number, cell in cells.items():
-        if cell != "":
-            hint = " A number with a comma in it needs quotes." if grid.delimiter == "," else ""
+def _refuse_short_rows(grid: Grid, body: dict[int, list[Cell]], width: int) -> None:
+    """Between spaces an empty cell cannot be seen, so the later ones would move to the left."""
+    if grid.delimiter != " ":
+        return
+    for number, row in body.items():
+        if len(row) < width:
             raise ModelError(
-                f"{grid.source}, row {number}, column {place + 1}: {as_text(cell)!r} has no "
-                f"header. Name the column or remove it.{hint}"
+                f"{grid.source}, row {number}: there are {len(row)} cells under a header of "
+                f"{width}. Between spaces, write NA for an empty cell, and quote a header that "
+                "has a space in it."
             )
 
 
@@ -128,8 +232,10 @@ def _refuse_split_numbers(grid: Grid, body: dict[int, list[Cell]], width: int) -
     """An unquoted 1,234 can push its digits into an empty last column, and leave one long row."""
     if grid.delimiter != "," or len({len(row) for row in body.values()}) == 1:
         return
+    ends_in_numbers = all(is_number(row[width - 1]) for row in body.values() if len(row) == width)
     for number, row in body.items():
-        if len(row) > width and is_number(row[width - 1]):
+        is_flagged = ends_in_numbers and bool(filled(row[width:]))
+        if len(row) > width and is_number(row[width - 1]) and not is_flagged:
             raise ModelError(
                 f"{grid.source}, row {number}: there are {len(row)} cells under a header of "
                 f"{width}. Remove the stray comma, or quote the number that has a comma in it."

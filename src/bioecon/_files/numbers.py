@@ -98,6 +98,11 @@ def parse_assignments(
     return found
 
 
+def parse_texts(texts: Sequence[str], form: str) -> dict[str, str]:
+    """``NAME=TEXT`` options by name. An error shows the `form`."""
+    return {name: value for name, value, _ in _named(texts, form)}
+
+
 def parse_limits(text: str, where: str, *, decimal: str | None = None) -> tuple[Any, Any]:
     """``LOW:HIGH``, of which either may be left out."""
     if text.count(":") != 1:

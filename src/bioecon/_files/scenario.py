@@ -16,15 +16,19 @@ from .atomic import File
 from .decoding import decode, read_bytes, require_ascii
 from .home import expanded
 from .numbers import decimal_mark, parse_number
-from .tables import read_column, read_vector
+from .references import read_column, read_vector
+from .selection import Shared
 
-_VERSION = 2
-_REFERENCE_KEYS = ("file", "column", "sheet", "decimal", "encoding")
+_VERSION = 3
+_REFERENCE_KEYS = ("file", "column", "sheet", "decimal", "encoding", "headers", "where")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """What a scenario file says. Names and ranges are for the model to check."""
+    """What a scenario file says. Names and ranges are for the model to check.
+
+    `tables` has the file of each column that it refers to, with the headers taken and left.
+    """
 
     model: str
     preset: str | None = None
@@ -36,15 +40,27 @@ class Scenario:
     step: float | None = None
     search: str | None = None
     solver: str | None = None
+    tables: list[tuple[Path, dict[str, str], list[str]]] = field(
+        default_factory=list, compare=False
+    )
 
 
-_KEYS = (*(each.name for each in fields(Scenario)), "series", "version")
+_KEYS = (*(each.name for each in fields(Scenario) if each.compare), "series", "version")
 
 
 def read_scenario(
-    file: File, *, decimal: str | None = None, encoding: str | None = None
+    file: File,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    headers: Shared | None = None,
+    where: Shared | None = None,
+    start: float | None = None,
 ) -> Scenario:
-    """The scenario in `file`, with the series that it refers to read and aligned."""
+    """The scenario in `file`, with the series that it refers to read and aligned.
+
+    `headers`, `where` and `start` override the file's own.
+    """
     text, guessed = decode(read_bytes(file), encoding, file)
     try:
         document = tomllib.loads(text)
@@ -53,7 +69,8 @@ def read_scenario(
     if guessed:
         for word in re.findall(r"'([^']*)'", repr(document)):
             require_ascii(word, str(file))
-    return _Reader(file, decimal_mark(decimal), encoding).scenario(document)
+    shared = {"headers": headers or Shared({}), "where": where or Shared({})}
+    return _Reader(file, decimal_mark(decimal), encoding, shared).scenario(document, start)
 
 
 def _explain(error: Exception, text: str, file: File) -> str:
@@ -70,8 +87,10 @@ class _Reader:
     file: File
     decimal: str | None
     encoding: str | None
+    shared: dict[str, Shared]
+    tables: list[tuple[Path, dict[str, str], list[str]]] = field(default_factory=list)
 
-    def scenario(self, document: dict[str, Any]) -> Scenario:
+    def scenario(self, document: dict[str, Any], start: float | None) -> Scenario:
         self.check_version(document.get("version", _VERSION))
         for key in document:
             if key not in _KEYS:
@@ -105,11 +124,13 @@ class _Reader:
                 params[name] = self.values(value, f"series.{name}")
             else:
                 from_files[name] = self.series(value, name)
+        if start is not None:
+            settings["start"] = self.time(start, "start")
         if from_files and "start" not in settings:
             settings["start"] = self.common_start(from_files)
         for name, series in from_files.items():
             params[name] = self.aligned(series, name, settings["start"])
-        return Scenario(params=params, **settings)
+        return Scenario(params=params, tables=self.tables, **settings)
 
     def check_version(self, version: object) -> None:
         number = self.number(version, "version")
@@ -219,19 +240,34 @@ class _Reader:
     ) -> pd.Series:
         """A table's column, which by default has the name that `key` ends in."""
         options: dict[str, Any] = {"decimal": self.decimal, "encoding": self.encoding}
+        options |= self.shared
         for option, given in reference.items():
             if option not in known:
                 raise unknown_name("key", option, known, f"{self.file}: {key}")
             if option == "index":
                 headers = given if isinstance(given, list) else [given]
                 options[option] = [self.text(each, f"{key}.{option}") for each in headers]
+            elif option in self.shared:
+                options[option] = self.shared[option].over(self.entries(given, f"{key}.{option}"))
             else:
                 options[option] = self.text(given, f"{key}.{option}")
         file = self.path(options.pop("file"), key)
+        name = key.split(".")[1]
+        column = options.pop("column", name)
+        column = name if name in options["headers"] else column
         try:
-            return read(file, options.pop("column", key.split(".")[1]), **options)
+            values = read(file, column, **options)
         except ModelError as error:
             raise ModelError(f"{self.file}: {key}: {error}") from error
+        taken = {h: name if each == column else each for h, each in values.attrs["taken"].items()}
+        self.tables.append((file, taken, values.attrs["left"]))
+        return values
+
+    def entries(self, value: object, key: str) -> dict[str, Any]:
+        if not isinstance(value, dict) or any(isinstance(each, dict) for each in value.values()):
+            example = '{ stock = "cod" }' if key.endswith("where") else '{ year = "Jahr" }'
+            raise self.wrong(key, f"a table such as {example}", value)
+        return value
 
     def common_start(self, series: dict[str, pd.Series]) -> int:
         starts = {name: int(each.index[0]) for name, each in series.items()}

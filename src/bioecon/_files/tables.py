@@ -1,27 +1,21 @@
 """Scenario tables and time series from CSV, TSV and xlsx files."""
 
-import re
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from .._errors import ModelError, unknown_name
 from .atomic import File
-from .columns import holds_numbers, infer_mark, labels_in, numbers_in, periods_in, refuse_totals
-from .decoding import read_bytes, require_ascii
-from .delimited import read_delimited
-from .headers import folded, match_headers, refuse_near_miss
-from .layout import Layout, find_table
+from .columns import infer_mark, is_numeric, labels_in, numbers_in, refuse_totals
+from .decoding import require_ascii
+from .headers import LABEL_HEADERS, column_option, match_headers
+from .layout import Layout
+from .leftovers import with_account
 from .numbers import decimal_mark
-from .workbook import is_workbook, read_workbook
-
-_TIME_HEADERS = ("year", "time", "period", "t")
-_LABEL_HEADERS = (
-    *("label", "name", "scenario", "case", "id", "description"),
-    *("note", "notes", "comment", "comments", "source"),
-)
+from .opening import open_table
+from .series import require_some, series_of
 
 
 def read_table(
@@ -31,6 +25,8 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    headers: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Read a table of scenarios, one to a row, from a CSV, TSV or xlsx file.
 
@@ -47,6 +43,11 @@ def read_table(
         A code page such as ``"cp1252"``, for labels in a file that is not Unicode.
     sheet
         The name of a sheet, for a workbook in which several hold numbers.
+    headers
+        The file's header for some of our names, such as ``{"c": "Cost per boat"}``.
+    where
+        The rows to take, by their value in some columns, such as ``{"stock": "cod"}``. A list
+        allows any of its values.
 
     Returns
     -------
@@ -59,21 +60,28 @@ def read_table(
     ModelError
         For anything empty, unreadable or ambiguous, with its row and column.
     """
-    table = _open(file, [*(() if columns is None else columns), *_LABEL_HEADERS], encoding, sheet)
-    headers = list(table.columns)
-    if columns is None:
-        names = {header: header for header in headers if _is_numeric(table, header)}
-    else:
-        names = match_headers(headers, list(columns), table.at_header)
-        for header in headers:
-            if header not in names and _is_numeric(table, header):
-                unknown = unknown_name("column", header, columns, table.at_header)
-                raise ModelError(f"{unknown} To keep it as text, head it 'label' or 'note'.")
-    _require_some(table, names, columns)
-    for header in headers:
+    table = open_table(
+        file, columns, LABEL_HEADERS, encoding=encoding, sheet=sheet, headers=headers, where=where
+    )
+    names, left = _numeric_names(table, columns)
+    require_some(table, names, columns)
+    kept = [header for header in table.columns if header not in left]
+    for header in kept:
         refuse_totals(table, header)
     mark = decimal_mark(decimal) or infer_mark(table, names)
-    return _frame(table, headers, names, mark)
+    taken = {header: names.get(header, header) for header in kept}
+    values: dict[str, list[float] | list[str]] = {}
+    for header, name in taken.items():
+        if table.grid.guessed_encoding and header not in table.stated:
+            require_ascii(name, table.at_header)
+        values[name] = (
+            numbers_in(table, header, mark) if header in names else labels_in(table, header)
+        )
+    replaced = [header for header in left if header not in table.picked]
+    notices = [f"{table.at_header}: left out {h!r} for another column." for h in replaced]
+    for notice in (*table.notices, *notices):
+        warnings.warn(notice, stacklevel=2)
+    return with_account(pd.DataFrame(values), table, taken)
 
 
 def read_series(
@@ -83,181 +91,66 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    headers: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    missing: bool = False,
 ) -> pd.DataFrame:
     """Read a harvest history or a price series from a CSV, TSV or xlsx file.
 
     Parameters
     ----------
     file
-        A table with a column headed ``year``, ``time``, ``period`` or ``t``. A path that
-        `write_table` wrote will do: its closing row, which has no controls, is left out.
+        A table with a column headed ``year``, ``time``, ``period``, ``t``, ``yr``, ``season`` or
+        ``date``, or with the years across the top. A path that `write_table` wrote will do. Its
+        closing row, which has no controls, is left out unless the times are fractional.
     columns
         The names to look for, in any letter case or spacing. Only these are returned, in this
         order, and not all need be there. Another column of numbers is left out with a warning,
         or is an error if it looks like a misspelling. By default all with numbers are returned.
-    decimal, encoding, sheet
-        As for `read_table`.
+    decimal, encoding, sheet, headers, where
+        As for `read_table`. ``headers={"year": "Jahr"}`` names the time column.
+    missing
+        Whether these are observations, in which a blank, an NA or a period without a row is NaN.
 
     Returns
     -------
     DataFrame
-        Floats, indexed by consecutive periods in rising order.
+        Floats, indexed by consecutive periods in rising order. ``attrs["taken"]`` has the name of
+        each header that was read, and ``attrs["left"]`` the other headers.
 
     Raises
     ------
     ModelError
-        For a missing or repeated period, and for an empty, unreadable or ambiguous cell.
+        For a missing or repeated period, and for an empty, unreadable or ambiguous cell;
+        and for a column of units or stocks that changes from row to row.
     """
-    known = [] if columns is None else list(columns)
-    table = _open(file, [*known, *_TIME_HEADERS], encoding, sheet)
-    time = _time_header(table, known)
-    headers = [header for header in table.columns if header != time]
-    numeric = [header for header in headers if _is_numeric(table, header)]
+    table = open_table(
+        file, columns, by_time=True, encoding=encoding, sheet=sheet, headers=headers, where=where
+    )
+    frame, notices = series_of(table, columns, decimal=decimal, missing=missing)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return frame
+
+
+def _numeric_names(
+    table: Layout, columns: Sequence[str] | None
+) -> tuple[dict[str, str], list[str]]:
+    """The name of each column of numbers, and the headers that have given way or only pick rows."""
+    free = [header for header in table.columns if header not in table.stated]
     if columns is None:
-        names = {header: header for header in numeric}
-    elif _is_path(table):
-        # Its names are exact, and a state X must not be taken for a parameter x.
-        names = {header: header for header in headers if header in known}
+        names = {header: header for header in free if is_numeric(table, header)}
     else:
-        names = match_headers(headers, known, table.at_header)
-        unused = [header for header in numeric if header not in names]
-        for header in unused:
-            absent = [name for name in known if name not in names.values()]
-            refuse_near_miss(header, absent, table.at_header)
-        if unused and names:
-            warnings.warn(
-                f"{table.at_header}: left out {', '.join(map(repr, unused))}; "
-                f"the columns that can be used are {', '.join(known)}.",
-                stacklevel=2,
+        names = match_headers(free, list(columns), table.at_header)
+    left = [h for h in free if names.get(h, h) in table.stated.values()]
+    for header in free:
+        if header in names or header in left or not is_numeric(table, header):
+            continue
+        if header not in table.picked:
+            unknown = unknown_name("column", header, columns or (), table.at_header)
+            raise ModelError(
+                f"{unknown} Say which it is with {column_option('NAME', header)}. To keep it as "
+                "text, head it 'label' or 'note'."
             )
-    _require_some(table, names, columns)
-    frame = _series(table, time, names, decimal)
-    return frame if columns is None else frame[sorted(frame.columns, key=known.index)]
-
-
-def read_column(
-    file: File,
-    column: str,
-    *,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> pd.Series:
-    """One series out of a file whose other columns are of no concern."""
-    table = _open(file, [column, *_TIME_HEADERS], encoding, sheet)
-    time = _time_header(table, [column])
-    headers = [header for header in table.columns if header != time]
-    names = match_headers(headers, [column], table.at_header)
-    if not names:
-        unknown = unknown_name("column", column, headers, table.at_header)
-        raise ModelError(f'{unknown} Name it as in {{ file = "...", column = "..." }}.')
-    return _series(table, time, names, decimal)[column]
-
-
-def read_vector(
-    file: File,
-    column: str,
-    *,
-    index: Sequence[str] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> pd.Series:
-    """One column, by the labels in the columns `index`: by default the first of several."""
-    wanted = [*(index or ()), column]
-    table = _open(file, wanted, encoding, sheet)
-    headers = list(table.columns)
-    found = {
-        name: header for header, name in match_headers(headers, wanted, table.at_header).items()
-    }
-    if missing := [name for name in wanted if name not in found]:
-        unknown = unknown_name("column", missing[0], headers, table.at_header)
-        raise ModelError(
-            f'{unknown} Name it as in {{ file = "...", column = "...", index = "..." }}.'
-        )
-    if index is None and headers[0] == found[column] and headers[1:]:
-        raise ModelError(
-            f"{table.at_header}: the first column holds the values, so the labels are not known. "
-            'Name their column with index = "...", or take the rows in order with index = [].'
-        )
-    keys = [found[name] for name in index] if index is not None else headers[: len(headers) > 1]
-    mark = decimal_mark(decimal) or infer_mark(table, [found[column]])
-    values = numbers_in(table, found[column], mark)
-    labels = [[_label(text) for text in labels_in(table, header)] for header in keys]
-    return pd.Series(
-        values, pd.Index(list(zip(*labels)) if labels[1:] else labels[0]) if labels else None
-    )
-
-
-def _label(text: str) -> int | float | str:
-    """A spreadsheet holds the age 3 as the number 3.0."""
-    if not re.fullmatch(r"-?(0|[1-9]\d*)([.,]\d+)?", text):
-        return text
-    number = float(text.replace(",", "."))
-    return int(number) if number.is_integer() else number
-
-
-def _open(file: File, known: list[str], encoding: str | None, sheet: str | None) -> Layout:
-    data = read_bytes(file)
-    if is_workbook(data):
-        return find_table(read_workbook(data, file, sheet), known)
-    return find_table(read_delimited(data, file, encoding), known)
-
-
-def _is_numeric(table: Layout, header: str) -> bool:
-    """Whether the column is meant for numbers. One that is wholly blank or #N/A may well be."""
-    cells = table.columns[header]
-    gaps = ("", "na", "n/a", "nan", "-", "inf", "#n/a", "#ref!", "#div/0!", "#value!", "#name?")
-    unfilled = all(str(cell).casefold() in gaps for cell in cells.values())
-    return folded(header) not in _LABEL_HEADERS and (unfilled or holds_numbers(cells))
-
-
-def _is_path(table: Layout) -> bool:
-    """Whether bioecon wrote it: "payoff" is a reserved name, and a closing row has none."""
-    return list(table.columns.get("payoff", {}).values())[-1:] == [""]
-
-
-def _time_header(table: Layout, known: list[str]) -> str:
-    for name in _TIME_HEADERS:
-        headers = [h for h in table.columns if h == name or h not in known]
-        if found := match_headers(headers, [name], table.at_header):
-            return next(iter(found))
-    raise ModelError(
-        f"{table.at_header}: there is no time column among {', '.join(map(repr, table.columns))}. "
-        "Head one 'year', 'time', 'period' or 't'."
-    )
-
-
-def _require_some(table: Layout, names: dict[str, str], columns: Sequence[str] | None) -> None:
-    if not names:
-        wanted = "holds numbers" if columns is None else f"is one of {', '.join(columns)}"
-        raise ModelError(
-            f"{table.at_header}: none of the columns {', '.join(map(repr, table.columns))} "
-            f"{wanted}. Check the header."
-        )
-
-
-def _series(table: Layout, time: str, names: dict[str, str], decimal: str | None) -> pd.DataFrame:
-    mark = decimal_mark(decimal) or infer_mark(table, [time, *names])
-    periods = periods_in(table, time, mark)
-    *earlier, last = table.columns[time]
-    if _is_path(table) and earlier and any(table.columns[h][last] == "" for h in names):
-        opening = {h: {row: table.columns[h][row] for row in earlier} for h in names}
-        table, periods = replace(table, columns=opening), periods[:-1]
-    frame = _frame(table, list(names), names, mark)
-    return frame.set_axis(pd.Index(periods, name=folded(time))).sort_index()
-
-
-def _frame(
-    table: Layout, headers: list[str], names: dict[str, str], mark: str | None
-) -> pd.DataFrame:
-    """The columns under `headers`: those in `names` as numbers, renamed, and the rest as text."""
-    values: dict[str, list[float] | list[str]] = {}
-    for header in headers:
-        name = names.get(header, header)
-        if table.grid.guessed_encoding:
-            require_ascii(name, table.at_header)
-        values[name] = (
-            numbers_in(table, header, mark) if header in names else labels_in(table, header)
-        )
-    return pd.DataFrame(values)
+        left.append(header)
+    return {h: name for h, name in names.items() if h not in left} | table.stated, left

@@ -1,0 +1,94 @@
+"""Tables whose years run across the top, with a series in each row."""
+
+from collections.abc import Container
+from dataclasses import replace
+from itertools import islice
+
+from .._errors import ModelError
+from .columns import UNIT_HEADERS, is_numeric
+from .grid import Cell, Grid, as_text, filled, is_number, is_remark
+from .headers import folded
+from .layout import HEADER_WITHIN_ROWS, Layout
+from .periods import how_to_pick
+from .years import TIME_HEADERS, periods_across
+
+
+def row_of_years(grid: Grid, time_headers: Container[str]) -> int | None:
+    """The row that heads such a table, if this is one."""
+    top = dict(islice(grid.rows.items(), HEADER_WITHIN_ROWS))
+    years = next((n for n, row in top.items() if periods_across(row) and not is_remark(row)), None)
+    if years is None:
+        return None
+    width = len(filled(top[years]))
+    for number, row in top.items():
+        if any(map(is_number, row)):
+            continue
+        has_time = any(folded(as_text(cell).lstrip("#")) in time_headers for cell in row)
+        # Under an ordinary header, "cod, 1990, 2000" is data. R's header is a cell short.
+        heads_it = number < years and len(filled(row)) >= width - has_time
+        is_title = grid.delimiter == " " or is_remark(row)
+        if (heads_it and (has_time or not is_title)) or (has_time and number > years):
+            return None
+    below = next((row for number, row in top.items() if number > years), [""])
+    runs_down = folded(as_text(top[years][0])) in time_headers and is_number(below[0])
+    return None if runs_down else years
+
+
+def turned(table: Layout, known: Container[str]) -> Layout:
+    """The table with a column for each row, headed by that row's name."""
+    top = table.grid.rows[table.header_row]
+    periods = periods_across(top)
+    years = {place: as_text(top[place]) for place in periods}
+    sides = {h: cells for h, cells in table.columns.items() if h not in years.values()}
+    key = _naming_column(replace(table, columns=sides), known)
+    corner = folded(as_text(top[0]))
+    time = corner if corner in TIME_HEADERS else "year"
+    columns: dict[str, dict[int, Cell]] = {time: {p + 1: float(t) for p, t in periods.items()}}
+    rows = {time: table.header_row}
+    for row, cell in sides[key].items():
+        name = as_text(cell) or f"row {row}"
+        if name in rows:
+            advice = rows[name] in sides[key] and how_to_pick(
+                replace(table, columns=sides), key, rows[name], row
+            )
+            raise ModelError(
+                f"{table.at(row, key)}: {name!r} is repeated from row {rows[name]}. "
+                f"{advice or 'Give each series once.'}"
+            )
+        columns[name] = {place + 1: table.columns[year][row] for place, year in years.items()}
+        rows[name] = row
+    left = [header for header in sides if header != key and header not in table.picked]
+    # Each series has a unit of its own. A column of numbers may be a year that was misspelt.
+    doubtful = [
+        header
+        for header in left
+        if folded(header) not in UNIT_HEADERS
+        and (
+            len(set(sides[header].values())) > 1
+            or header in table.unnamed
+            or is_numeric(table, header)
+        )
+    ]
+    notice = f"{table.at_header}: left out {', '.join(map(repr, doubtful))}, beside the years."
+    return replace(
+        table,
+        columns=columns,
+        turned=rows,
+        picked=(),
+        unnamed=(),
+        skipped=(*table.skipped, *left),
+        notices=(*table.notices, *[notice] * bool(doubtful)),
+    )
+
+
+def _naming_column(sides: Layout, known: Container[str]) -> str:
+    """That with the most `known` names, or else the first that tells most rows apart."""
+    if not sides.columns:
+        raise ModelError(f"{sides.at_header}: the rows have no names. Put them before the years.")
+
+    def rank(header: str) -> tuple[int, bool, int]:
+        texts = [as_text(cell) for cell in sides.columns[header].values()]
+        is_text = not is_numeric(sides, header)
+        return sum(folded(text) in known for text in texts), is_text, len(set(texts))
+
+    return max(sides.columns, key=rank)

@@ -12,7 +12,14 @@ from bioecon_solvers import Array
 from ._errors import InfeasibleError, ModelError
 from ._limits import MAX_HORIZON, require_within
 from ._model import Model, specification_of
-from ._problem.arguments import by_name, make_problem, require_valid_start, with_horizon
+from ._problem.alignment import from_start, warn_if_apart
+from ._problem.arguments import (
+    by_name,
+    make_problem,
+    params_by_element,
+    require_valid_start,
+    with_horizon,
+)
 from ._problem.equations import stacked
 from ._problem.implicit import the_root
 from ._problem.integration import integrate
@@ -52,7 +59,8 @@ def simulate(
     step
         In continuous time, how long each value of an unindexed series holds; 1 by default.
     start
-        The label of the first row; by default the first of the index, or 0.
+        The label of the first row; by default the first of the index, or 0. Controls and
+        parameters that are indexed by year are taken from this year on, and must include it.
 
     Raises
     ------
@@ -60,12 +68,15 @@ def simulate(
         If the controls break a bound or a constraint.
     """
     problem = with_horizon(
-        make_problem(specification_of(model), params, initial),
+        make_problem(specification_of(model), params, initial, start),
         100 if horizon is None else horizon,
         "free",
         step,
     )
-    u, index, closing = _read_controls(problem, controls)
+    decisions = _decisions(problem, controls)
+    if start is None:
+        warn_if_apart(decisions | params_by_element(problem.specification, params), model.name)
+    u, index, closing = _read_controls(problem, from_start(decisions, start, model.name, "control"))
     times = _times(problem, u.shape[1], index, closing, horizon is not None)
     first = start if start is not None else 0 if index is None else index[0]
     problem = replace(
@@ -85,13 +96,8 @@ def simulate(
     return Path(frame=frame, value=value, _between=between, **description(problem))
 
 
-def _read_controls(
-    problem: ControlProblem, controls: Any
-) -> tuple[Array, pd.Index | None, bool | None]:
-    """A row for each control, their times if any, and whether those include a closing time.
-
-    The last is None if every control is a constant.
-    """
+def _decisions(problem: ControlProblem, controls: Any) -> dict[str, Any]:
+    """What is given for each control, in the model's order."""
     name, equations = problem.name, problem.equations
     given, decisions = by_name(name, controls, "controls"), equations.controls[: equations.chosen]
     if isinstance(controls, pd.DataFrame):
@@ -99,7 +105,17 @@ def _read_controls(
     given = problem.specification.by_element(given, decisions, "control")
     if missing := [each for each in decisions if each not in given]:
         raise ModelError(f"{name}: no values are given for the control {missing[0]!r}.")
-    chosen = {key: given[key] for key in decisions}
+    return {key: given[key] for key in decisions}
+
+
+def _read_controls(
+    problem: ControlProblem, chosen: dict[str, Any]
+) -> tuple[Array, pd.Index | None, bool | None]:
+    """A row for each control, their times if any, and whether those include a closing time.
+
+    The last is None if every control is a constant.
+    """
+    name = problem.name
     indexes = [v.index for v in chosen.values() if isinstance(v, pd.Series)]
     series = {key: list(v) for key, v in chosen.items() if np.ndim(v)}
     if len({len(v) for v in series.values()}) > 1 or not all(indexes[0].equals(i) for i in indexes):

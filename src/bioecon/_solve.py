@@ -51,7 +51,7 @@ _COARSE_MESH = 1e-3
 # first.
 _SHORT_HORIZON = 400
 # The defaults of the horizon, params, initial, terminal, step and start.
-_NOT_GIVEN = 100, None, None, "infinite", None, 0
+_NOT_GIVEN = 100, None, None, "infinite", None, None
 
 
 class Problem:
@@ -89,7 +89,7 @@ def build(
     initial: Mapping[str, Any] | None = None,
     terminal: Terminal = "infinite",
     step: float | None = None,
-    start: float = 0,
+    start: float | None = None,
 ) -> Problem:
     """The Pyomo NLP of a model, to read or to add constraints to. The arguments are `solve`'s."""
     return Problem(_checked_problem(model, horizon, params, initial, terminal, step, start))
@@ -105,7 +105,7 @@ def solve(
     solver: str | os.PathLike[str] = "cyipopt",
     search: str = "auto",
     step: float | None = None,
-    start: float = 0,
+    start: float | None = None,
     solver_options: Mapping[str, Any] | None = None,
     verbose: bool = False,
     guess: Path | pd.DataFrame | Mapping[str, Any] | None = None,
@@ -137,7 +137,8 @@ def solve(
     step
         The mesh width in continuous time. By default the mesh is refined until it is accurate.
     start
-        The label of the first row. It changes no number.
+        The label of the first row; by default 0. A Series or a table in `params` that is indexed by
+        year is taken from this year on, and must include it.
     solver_options, verbose
         Options for IPOPT, and whether to show its output.
     guess
@@ -157,7 +158,7 @@ def solve(
         If no path passes every check; `InfeasibleError` or `UnboundedError` where that is why.
     """
     if isinstance(model, Problem):
-        if (horizon, params, initial, terminal, step, start) != _NOT_GIVEN:
+        if (horizon, params, initial, terminal, step, start or None) != _NOT_GIVEN:
             raise ModelError("a Problem already has its horizon and numbers: give them to build().")
         problem = model._problem
     else:
@@ -209,7 +210,7 @@ def _checked_problem(
     initial: Any,
     terminal: Terminal,
     step: float | None,
-    start: float,
+    start: float | None,
 ) -> ControlProblem:
     problem = with_horizon(
         make_problem(specification_of(model), params, initial, start), horizon, terminal, step

@@ -10,6 +10,7 @@ from .._errors import InfeasibleError, ModelError, unknown_name
 from .._index import is_sequence
 from .._specification import Specification
 from .._symbols import finite_number
+from .alignment import from_start, warn_if_apart
 from .endings import INFINITE, Ending, FiniteHorizon, Horizon, Range, Terminal
 from .equations import equations_of
 from .implicit import require_determined
@@ -23,7 +24,7 @@ def make_problem(
     specification: Specification,
     params: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | None = None,
-    start: float = 0,
+    start: float | None = None,
 ) -> ControlProblem:
     """A deterministic problem with checked numbers, and the default horizon."""
     specification.require_certain()
@@ -31,16 +32,27 @@ def make_problem(
 
 
 def with_numbers(
-    specification: Specification, params: Any, initial: Any, start: float = 0
+    specification: Specification, params: Any, initial: Any, start: float | None = None
 ) -> ControlProblem:
     """The same for any model. Its shocks stand at typical draws."""
     specification.require_complete()
     name = specification.name
-    values = specification.defaults | specification.checked_params(by_name(name, params, "params"))
-    finite_number(start, f"{name}: start")
+    given = params_by_element(specification, params)
+    if start is None:
+        warn_if_apart(given, name)
+    else:
+        finite_number(start, f"{name}: start")
+    given = from_start(given, start, name, "parameter")
+    values = specification.defaults | specification.checked_params(given)
     states = _initial_states(specification, initial)
     specification = specification.suited_to(values)
-    return ControlProblem(specification, equations_of(specification), values, states, start=start)
+    first = 0 if start is None else start
+    return ControlProblem(specification, equations_of(specification), values, states, start=first)
+
+
+def params_by_element(specification: Specification, params: Any) -> dict[str, Any]:
+    given = by_name(specification.name, params, "params")
+    return specification.by_element(given, specification.parameters, "parameter")
 
 
 def with_horizon(

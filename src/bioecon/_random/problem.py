@@ -137,7 +137,11 @@ class RandomProblem:
 
 
 def make_random_problem(
-    specification: Specification, params: Any, initial: Any, horizon: Any, start: float = 0
+    specification: Specification,
+    params: Any,
+    initial: Any,
+    horizon: Any,
+    start: float | None = None,
 ) -> RandomProblem:
     """`initial` may name environments too. A horizon of None is infinite."""
     name = specification.name

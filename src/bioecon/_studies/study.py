@@ -10,7 +10,12 @@ from bioecon_solvers import Array, Ipopt
 
 from .._errors import ModelError, SolveError, unknown_name
 from .._model import Model, specification_of
-from .._problem.arguments import make_problem, require_solvable, require_valid_bounds, with_horizon
+from .._problem.arguments import (
+    make_problem,
+    require_solvable,
+    require_valid_bounds,
+    with_horizon,
+)
 from .._problem.endings import Horizon, Terminal
 from .._problem.problem import INITIAL, ControlProblem
 from .._problem.size import require_room
@@ -94,6 +99,7 @@ def make_study(
     initial: Any = None,
     terminal: Terminal = "infinite",
     step: float | None = None,
+    start: float | None = None,
     search: str = "auto",
     solver: Any = "cyipopt",
     solver_options: Any = None,
@@ -106,11 +112,13 @@ def make_study(
     if target not in _TARGETS:
         raise unknown_name("target", target, _TARGETS, model.name)
     if target != "rule":
-        problem = make_problem(specification.suited_to(swept), params, initial)
+        problem = make_problem(specification.suited_to(swept), params, initial, start)
         problem = with_horizon(problem, horizon, terminal, step)
     else:
         periods = rule_horizon(model.name, horizon, terminal)
-        problem = make_random_problem(specification.suited_to(swept), params, initial, periods).base
+        problem = make_random_problem(
+            specification.suited_to(swept), params, initial, periods, start
+        ).base
     if with_frames and target != "path":
         raise ModelError(f"{model.name}: whole paths come only with target='path'.")
     require_search(problem, search)

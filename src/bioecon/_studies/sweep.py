@@ -13,7 +13,7 @@ from bioecon_solvers import Array, Indices
 
 from .._errors import ModelError
 from .._files.atomic import require_writable
-from .._files.export import TABLE_SUFFIXES, write_table
+from .._files.export import TABLE_SUFFIXES, require_encodable, write_table
 from .._model import Model, specification_of
 from .._problem.endings import Horizon, Terminal
 from .._results.saved import package_versions
@@ -41,11 +41,13 @@ def sweep(
     solver: str | os.PathLike[str] = "cyipopt",
     search: str = "auto",
     step: float | None = None,
+    start: float | None = None,
     solver_options: Mapping[str, Any] | None = None,
     paths: bool = False,
     workers: int = 1,
     executor: Any = None,
     out: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """A row for each point: what `solve`, or `steady_states`, gives there.
@@ -62,9 +64,9 @@ def sweep(
         Whether to add a column ``frame`` with each whole path.
     workers, executor
         How many local processes to use; or a `concurrent.futures` executor or a Dask client.
-    out
-        A table file for the result. Rows go to ``<out>.journal`` as they are solved, and a later
-        call resumes from it.
+    out, encoding
+        A table file for the result, as in `write_table`. Rows go to ``<out>.journal`` as they are
+        solved, and a later call resumes from it.
     progress
         Whether to show a progress bar; by default only on a terminal.
 
@@ -89,8 +91,8 @@ def sweep(
     points = table[names].to_numpy()
     study = make_study(
         model, names, points, target=target, horizon=horizon, params=params, initial=initial,
-        terminal=terminal, step=step, search=search, solver=solver, solver_options=solver_options,
-        with_frames=paths,
+        terminal=terminal, step=step, start=start, search=search, solver=solver,
+        solver_options=solver_options, with_frames=paths,
     )  # fmt: skip
     if isinstance(workers, bool) or not isinstance(workers, int | np.integer) or workers < 1:
         raise ModelError(f"workers must be a whole number, 1 or more, not {workers!r}.")
@@ -101,6 +103,7 @@ def sweep(
     journal = None
     if out is not None:
         require_writable(out, TABLE_SUFFIXES)
+        require_encodable(out, encoding)
         journal = Journal(out, study)
 
     rows = {i: row for i, point in enumerate(points) if journal and (row := journal.get(point))}
@@ -140,6 +143,7 @@ def sweep(
             stacked_paths(result) if paths else result,
             out,
             notes=notes | {"packages": package_versions()},
+            encoding=encoding,
         )
     return result
 

@@ -90,7 +90,7 @@ def _period(solutions: list[Solution], k: int) -> tuple[Array, Mask]:
 
     z = np.array([of_period(each, each.z) for each in solutions]).T
     residual = np.array([of_period(each, each.point.residual) for each in solutions]).T
-    t = np.array([each.mesh.times[:-1][k] for each in solutions])
+    t = np.array([each.mesh.times[k % (len(each.mesh.times) - 1)] for each in solutions])
     numbers = np.array([_numbers(each.problem, time) for each, time in zip(solutions, t)]).T
     together = problem.moved(dict(zip(equations.parameters, numbers)))
     lower, upper = together.bounds(t)

@@ -135,3 +135,17 @@ def test_a_vector_in_the_first_column_needs_its_labels_named(tmp_path):
         read("")
     assert read(', index = "age"') == {2: 5, 1: 7}
     assert read(", index = []") == {0: 5, 1: 7}
+
+
+def test_a_reference_names_columns_and_picks_rows(read, tmp_path):
+    stored = read_scenario(STORED / "scenario-3.toml")
+    assert (stored.start, stored.params) == (1981, {"p": [6000, 6150.5]})
+    assert read_scenario(STORED / "scenario-3.toml", start=1982).params == {"p": [6150.5]}
+    (tmp_path / "n.csv").write_text("stock,age,fish\ncod,2,5\nhake,2,6\ncod,1,7\n")
+    reference = '{ file = "n.csv", headers = { N = "fish" }, where = { stock = "cod" } }'
+    assert read(f"{MODEL}initial.N = {reference}").initial["N"].to_dict() == {2: 5, 1: 7}
+    with pytest.raises(ModelError, match="must be a table such as"):
+        read(MODEL + 'series.p = { file = "p.csv", where = "cod" }')
+    (tmp_path / "u.csv").write_text("year,p,unit\n1980,1,$/kg\n1981,900,$/t\n")
+    with pytest.raises(ModelError, match="Units are never converted"):
+        read(MODEL + 'series.p = "u.csv"')

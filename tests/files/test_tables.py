@@ -132,6 +132,11 @@ def test_other_columns_of_a_series_are_not_dropped_silently(saved):
         read_series(file, columns=["prices", "stock"])
 
 
+def test_a_symbol_in_doubt_has_a_warning(saved):
+    with pytest.warns(UserWarning, match="took 'C' for 'c'"):
+        assert read_series(saved("year,E,C\n1,2,3\n"), columns=["E", "c"]).loc[1, "c"] == 3
+
+
 def test_columns_come_in_the_order_asked_for(saved):
     assert list(read_series(saved(CLEAN), columns=["Y", "E", "H"])) == ["Y", "H"]
 
@@ -190,7 +195,7 @@ def test_a_workbook(book):
     rows = [
         ["Harp seals"],
         [],
-        [None, "Year", "h", "Y "],
+        [None, "Year", "h", "y "],
         [None, datetime.date(1952, 1, 1), "207 799", 117493],
         [],
         [None, 1953, 207771, "83359"],

@@ -8,11 +8,13 @@ import click
 import pandas as pd
 
 from .._files.columns import is_path
+from .._files.grid import is_number
 from .._files.headers import folded, match_headers
-from .._files.leftovers import account
+from .._files.leftovers import account, with_account
 from .._files.opening import open_table
+from .._files.periods import time_header
 from .._files.scenario import Scenario
-from .._files.series import series_of
+from .._files.series import frame_by_time, require_some, series_of
 from .._specification import Specification
 
 
@@ -60,18 +62,25 @@ def read_guess(
     options = dict(reading)
     decimal = options.pop("decimal")
     table = open_table(file, known, by_time=True, **options)
-    frame, notices = series_of(table, None, decimal=decimal, instants=instants)
-    names = {name: name for name in frame if name in known}
-    if not is_path(table):
-        others = [
-            name for name in frame if name not in names and folded(name) in map(folded, known)
-        ]
-        names |= match_headers(others, [n for n in known if n not in names], table.at_header)
-    time, *headers = (read := frame.attrs["taken"])
-    taken = {time: read[time]} | {h: names[read[h]] for h in headers if read[h] in names}
-    left = [*(header for header in headers if header not in taken), *frame.attrs["left"]]
-    frame = frame[list(names)].rename(columns=names)
-    frame.attrs = {"taken": taken, "left": left}
+    time = time_header(table, known)
+    free = [header for header in table.columns if header != time and header not in table.stated]
+    absent = [name for name in known if name not in table.stated.values()]
+    exact = {header: header for header in free if header in absent}
+    # The names of a path are exact, and its output y must not be taken for a control Y.
+    names = (exact if is_path(table) else match_headers(free, absent, table.at_header)) | {
+        header: name for header, name in table.stated.items() if header != time
+    }
+    # A path may lack a price, which a guess can do without.
+    names = {
+        header: name
+        for header, name in names.items()
+        if not (
+            name.startswith("shadow_") and not all(map(is_number, table.columns[header].values()))
+        )
+    }
+    require_some(table, names, known, time)
+    frame = frame_by_time(table, time, names, decimal, instants=instants)
+    frame, notices = with_account(frame, table, {time: "time"} | names), list(table.notices)
     _tell(file, frame, notices)
     return frame
 

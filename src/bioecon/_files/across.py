@@ -57,12 +57,13 @@ def turned(table: Layout, known: Container[str]) -> Layout:
             )
         columns[name] = {place + 1: table.columns[year][row] for place, year in years.items()}
         rows[name] = row
-    left = [header for header in sides if header != key and header not in table.picked]
+    left = [header for header in sides if header != key]
     # Each series has a unit of its own. A column of numbers may be a year that was misspelt.
     doubtful = [
         header
         for header in left
         if folded(header) not in UNIT_HEADERS
+        and header not in table.picked
         and (
             len(set(sides[header].values())) > 1
             or header in table.unnamed

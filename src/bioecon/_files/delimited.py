@@ -11,7 +11,7 @@ from .decoding import decode
 from .grid import Cell, Grid, filled, is_number, is_remark
 from .headers import folded
 from .numbers import visible
-from .years import periods_across
+from .years import periods_across, year_in
 
 # The comma is last, as files with any other delimiter may have commas in their numbers.
 _DELIMITERS = "\t;|,"
@@ -45,21 +45,30 @@ def _harmless_comment(line: re.Match[str]) -> str:
 
 def _find_delimiter(sample: str, file: File, known: Container[str]) -> str:
     """The first that splits off a header and about as many rows of numbers as any does."""
-    scores = {}
+    tables = {}
     for delimiter in _DELIMITERS:
         rows = [row for _, row in _rows(sample, delimiter, file, strict=False)]
-        split = [row for row in rows if len(row) > 1 and filled(row)]
-        split = [row for row in split if not (is_remark(row) and _has_numbers(row))] or split
         if delimiter == "\t" and not any(len(filled(row)) > 1 for row in rows):
             continue  # Tabs that only pad the lines.
-        if any(map(_could_head, split)):
-            scores[delimiter] = sum(map(_has_numbers, split))
-    best = max(scores.values(), default=0)
-    if 2 * _spaced_rows(sample, file, known) > best:
+        tables[delimiter] = [row for row in rows if len(row) > 1 and filled(row)]
+    scores = _scores(tables, count_remarks=False)
+    if 2 * _spaced_rows(sample, file, known) > max(scores.values(), default=0):
         return " "
+    if not any(scores.values()):
+        # Labels that open with a hash look like comments, and may be all that there is.
+        scores = _scores(tables, count_remarks=True)
+    best = max(scores.values(), default=0)
     enough = (delimiter for delimiter, score in scores.items() if 2 * score >= best > 0)
-    # A label that opens with a hash looks like a comment, and may be all that there is.
-    return next(enough, None) or next(iter(scores if "\n#" in sample else ()), _ONE_COLUMN)
+    return next(enough, _ONE_COLUMN)
+
+
+def _scores(tables: dict[str, list[list[Cell]]], *, count_remarks: bool) -> dict[str, int]:
+    """The rows of numbers under each delimiter that also splits off a header."""
+    return {
+        delimiter: sum(_has_numbers(row) and (count_remarks or not is_remark(row)) for row in rows)
+        for delimiter, rows in tables.items()
+        if any(_could_head(row) and not (is_remark(row) and _has_numbers(row)) for row in rows)
+    }
 
 
 def _spaced_rows(sample: str, file: File, known: Container[str]) -> int:
@@ -91,7 +100,7 @@ def _spaced_rows(sample: str, file: File, known: Container[str]) -> int:
 
 
 def _has_numbers(row: list[Cell]) -> bool:
-    return any(map(is_number, row))
+    return any(is_number(cell) or year_in(str(cell)) for cell in row)
 
 
 def _could_head(row: list[Cell]) -> bool:

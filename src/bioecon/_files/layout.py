@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, takewhile
 from statistics import median_high
 
 from .._errors import ModelError
 from .grid import Cell, Grid, as_text, filled, is_gap, is_number, is_remark
 from .headers import LABEL_HEADERS, folded
-from .years import TIME_HEADERS, as_year
+from .numbers import readings
+from .years import TIME_HEADERS, as_year, periods_across
 
 HEADER_WITHIN_ROWS = 200
 ROW_NAMES = "row names"
@@ -96,7 +97,7 @@ def _with_unnamed(table: Layout, place: int, cells: dict[int, Cell], headers: li
     has_time = any(folded(header) in TIME_HEADERS for header in headers)
     if place == 0 and not has_time and all(map(as_year, texts)):
         return replace(table, columns={"year": cells}, unnamed=("year",))
-    if place == 0 and all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts):
+    if place == 0 and all(map(_is_row_number, texts)) and len(set(texts)) == len(texts):
         if any(texts == [str(first + i) for i in range(len(texts))] for first in (0, 1)):
             return table
         notice = f"{table.at_header}: left out the first column, taken for row names."
@@ -115,6 +116,10 @@ def _with_unnamed(table: Layout, place: int, cells: dict[int, Cell], headers: li
     return replace(table, columns=table.columns | {header: cells}, unnamed=(*table.unnamed, header))
 
 
+def _is_row_number(text: str) -> bool:
+    return readings(text).get(".", math.nan).is_integer() and text[0] != "-"
+
+
 def _is_text(cells: dict[int, Cell]) -> bool:
     return not any(map(is_number, cells.values()))
 
@@ -131,7 +136,9 @@ def _find_header(grid: Grid, known: Container[str]) -> int:
     if not grid.rows:
         raise ModelError(f"{grid.source} is empty.")
     top = dict(islice(grid.rows.items(), HEADER_WITHIN_ROWS))
-    top = {n: row for n, row in top.items() if not (is_remark(row) and any(map(is_number, row)))}
+    comments = {n for n, row in top.items() if is_remark(row) and any(map(is_number, row))}
+    comments |= set(takewhile(lambda number: _is_preamble(top[number]), top))
+    top = {n: row for n, row in top.items() if n not in comments}
     numeric = {n: len(filled(row)) for n, row in top.items() if any(map(is_number, row))}
     # A preamble may hold numbers too ("Version,2"), but in rows narrower than the data.
     usual = median_high(numeric.values() or [0])
@@ -155,6 +162,12 @@ def _find_header(grid: Grid, known: Container[str]) -> int:
             "of column names there, and separate cells by commas, semicolons, tabs or spaces."
         )
     return max(candidates, key=rank)
+
+
+def _is_preamble(row: list[Cell]) -> bool:
+    """Such as "#1990,1991" or "Years,1990,2020", which at the very top are no data."""
+    opens_so = str(row[0]).startswith("#") or (periods_across(row) and not is_number(row[0]))
+    return bool(opens_so) and any(map(is_number, row))
 
 
 def _body(grid: Grid, header_row: int) -> dict[int, list[Cell]]:
@@ -219,8 +232,13 @@ def _refuse_short_rows(grid: Grid, body: dict[int, list[Cell]], width: int) -> N
     """Between spaces an empty cell cannot be seen, so the later ones would move to the left."""
     if grid.delimiter != " ":
         return
+    # Only text, such as flags, may be absent from the end.
+    rows = body.values()
+    needed = max(
+        (p + 1 for row in rows for p, cell in enumerate(row) if is_number(cell)), default=0
+    )
     for number, row in body.items():
-        if len(row) < width:
+        if len(row) < min(width, needed):
             raise ModelError(
                 f"{grid.source}, row {number}: there are {len(row)} cells under a header of "
                 f"{width}. Between spaces, write NA for an empty cell, and quote a header that "

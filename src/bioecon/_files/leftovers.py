@@ -42,7 +42,7 @@ def has_mixed_units(table: Layout, header: str) -> bool:
 
 def with_account(values: _Values, table: Layout, taken: Mapping[str, str]) -> _Values:
     """`values`, with the name of each header that was taken, and the headers that were left."""
-    left: list[str] = [h for h in table.columns if h not in taken and h not in table.picked]
+    left: list[str] = [h for h in table.columns if h not in taken]
     values.attrs.update(taken=dict(taken), left=[*table.skipped, *left])
     return values
 

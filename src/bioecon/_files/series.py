@@ -156,6 +156,15 @@ def _matched(
             for header, name in found.items()
             if is_other_symbol(header, name) and not exact
         ]
+    # Where the file's letter case is not the model's, it shows nothing.
+    if any(is_other_symbol(header, name) for header, name in found.items()):
+        notices += [
+            f"{table.at_header}: took {header!r} for the parameter, though other symbols are not "
+            f"in the model's letter case. If that is right, say so with "
+            f"{column_option(name, header)}; if not, rename it."
+            for header, name in found.items()
+            if name in exact and is_symbol(name)
+        ]
     return stated | found, notices
 
 

@@ -1,8 +1,9 @@
 """Years as tables write them: plainly, as seasons, as dates, and across the top."""
 
 import re
+from itertools import pairwise
 
-from .grid import Cell, as_text, is_number
+from .grid import Cell, as_text, filled, is_number
 from .headers import folded
 
 TIME_HEADERS = ("year", "time", "period", "t", "yr", "season", "date")
@@ -33,11 +34,14 @@ def as_year(cell: Cell) -> int | None:
 
 def periods_across(row: list[Cell]) -> dict[int, int]:
     """The periods by their place, if the row could head a table whose time runs across."""
-    if not row or is_number(row[0]) or as_year(row[0]):
-        return {}
     found = {place: year for place, cell in enumerate(row) if (year := as_year(cell))}
-    if not found and folded(as_text(row[0])) in TIME_HEADERS:
+    if not found and row and folded(as_text(row[0])) in TIME_HEADERS:
         texts = enumerate(map(as_text, row))
         found = {place: int(text) for place, text in texts if re.fullmatch(r"-?[0-9]{1,9}", text)}
+    # A row that opens with a year is data, unless the next years follow it and then a name.
+    if 0 in found:
+        is_run = all(abs(later - year) == 1 for year, later in pairwise(found.values()))
+        if not is_run or len(filled(row)) == len(found):
+            return {}
     others = any(is_number(cell) for place, cell in enumerate(row) if place not in found)
     return found if len(found) > 1 and not others else {}

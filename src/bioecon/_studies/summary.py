@@ -39,9 +39,10 @@ def path_rows(solutions: list[Solution]) -> list[dict[str, Any]]:
             known[key] = regime(solution.problem, scales, x, u, solution.mesh.times[period], binds)
         return known[key]
 
+    late = max(_LATE, -min(each.system.count for each in solutions))
     rows = []
     for solution, first, first_binds, last, last_binds in zip(
-        solutions, *_period(solutions, 0), *_period(solutions, _LATE)
+        solutions, *_period(solutions, 0), *_period(solutions, late)
     ):
         problem, cycle = solution.problem, solution.cycle()
         if (
@@ -90,7 +91,7 @@ def _period(solutions: list[Solution], k: int) -> tuple[Array, Mask]:
 
     z = np.array([of_period(each, each.z) for each in solutions]).T
     residual = np.array([of_period(each, each.point.residual) for each in solutions]).T
-    t = np.array([each.mesh.times[k % (len(each.mesh.times) - 1)] for each in solutions])
+    t = np.array([each.mesh.times[:-1][k] for each in solutions])
     numbers = np.array([_numbers(each.problem, time) for each, time in zip(solutions, t)]).T
     together = problem.moved(dict(zip(equations.parameters, numbers)))
     lower, upper = together.bounds(t)

@@ -19,6 +19,7 @@ from ._nlp import Nlp, NlpRow, NlpScales, bounds_of, rows_of
 from ._operations import OPERATIONS
 from ._pieces import LEFT_OUT, Part, read_pieces
 from ._routes import Ipopt
+from ._scaled import ScaledNlp
 from ._tape import LEAVES, Library, PyomoWriter, Tape, UnsupportedError, term_text, trace
 from ._task import IpoptResult
 from ._watch import checkpoint, watched_by
@@ -52,6 +53,7 @@ __all__ = [
     "NlpScales",
     "Part",
     "PyomoWriter",
+    "ScaledNlp",
     "StalledError",
     "Tape",
     "Unknowns",

@@ -89,11 +89,15 @@ class Ipopt:
                 require_taken(plain, partial(executable_takes, route))
         return cls(route, plain, verbose)
 
+    @property
+    def is_executable(self) -> bool:
+        return self.route not in _RUNNERS
+
     def solve(self, nlp: Nlp, start: Array, hints: Mapping[str, Any] | None = None) -> IpoptResult:
         """Solve from `start`. The user's options override `hints`, and those the defaults."""
         options = {
             **_DEFAULTS,
-            **(_IN_PROCESS if self.route in _RUNNERS else {}),
+            **({} if self.is_executable else _IN_PROCESS),
             **(_VERBOSE if self.verbose else _SILENT),
             **plain_options(hints),
             **self.options,

@@ -32,8 +32,8 @@ _roots, _weights = legendre.leggauss(POINTS)
 NODES, _WEIGHTS = (_roots + 1) / 2, _weights / 2
 _powers = np.arange(1, POINTS + 1)
 _TABLEAU = (NODES[:, None] ** _powers / _powers) @ np.linalg.inv(np.vander(NODES, increasing=True))
-_SLOPES = np.linalg.inv(_TABLEAU)
-_CLOSING = _WEIGHTS @ _SLOPES
+SLOPES = np.linalg.inv(_TABLEAU)
+CLOSING = _WEIGHTS @ SLOPES
 TO_OPENING, TO_CLOSING = np.vander([0, 1], POINTS) @ np.linalg.inv(np.vander(NODES))
 """The weights that extrapolate values at the collocation points to an interval's ends."""
 # Under dw/dt = -d w, the points have w = (I + d A)^-1 1, a ratio of these polynomials in d.
@@ -70,7 +70,7 @@ class Collocation(Scheme):
         points = [inner[i * n : (i + 1) * n] for i in range(POINTS)]
         rises = [[point[k] - x[k] for point in points] for k in range(n)]
         defining, payoffs, margins = [], [], []
-        for point, node, slope in zip(points, NODES.tolist(), _SLOPES.tolist()):
+        for point, node, slope in zip(points, NODES.tolist(), SLOPES.tolist()):
             *rates, earned = equations.flow(point, u, p, t + node * width, on)
             defining += [width * rates[k] - _combine(slope, rises[k]) for k in range(n)]
             payoffs.append(earned)
@@ -79,7 +79,7 @@ class Collocation(Scheme):
             width * _combine(weights, payoffs),
             defining,
             [_combine(weights, each) for each in zip(*margins)],
-            [x[k] + _combine(_CLOSING.tolist(), rises[k]) for k in range(n)],
+            [x[k] + _combine(CLOSING.tolist(), rises[k]) for k in range(n)],
         )
 
     def time_index(self, times: Array) -> list[Any]:

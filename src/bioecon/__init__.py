@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     )
     from ._files.export import write_table as write_table
     from ._files.tables import read_series as read_series, read_table as read_table
+    from ._fits.fit import Fit as Fit, fit as fit
+    from ._fits.saved import read_fit as read_fit
     from ._load import load as load
     from ._model import Model as Model
     from ._report.page import report as report

@@ -4,6 +4,8 @@ HOMES = {
     "_errors": "InfeasibleError ModelError SolveError UnboundedError",
     "_files.export": "write_table",
     "_files.tables": "read_series read_table",
+    "_fits.fit": "Fit fit",
+    "_fits.saved": "read_fit",
     "_functions": "cos exp log sin sqrt tanh",
     "_load": "load",
     "_model": "Model",

@@ -7,7 +7,9 @@ systems imports nothing heavy. Its modules are found by name:
 - optionally ``closed_forms``, with ``steady_states(params) -> list[dict]``, each dict holding a
   ``label``, the ``values`` by name and perhaps a ``note``;
 - optionally ``reproduction``, with ``checks(model) -> list[dict]``;
-- optionally ``figures``, with ``draw(model) -> dict[str, Figure]``.
+- optionally ``figures``, with ``draw(model) -> dict[str, Figure]``;
+- optionally ``fitting``, with the defaults of the fit command: ``indices(headers) -> list[str]``,
+  and ``arguments(model, data) -> dict``, which has ``estimate``, ``params`` and ``derived``.
 """
 
 from functools import cache

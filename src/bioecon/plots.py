@@ -4,9 +4,17 @@ Each function returns a matplotlib Figure, and saves it as PNG, SVG or PDF if gi
 """
 
 from ._phase_diagram import phase_diagram
+from ._plots.bands import path_bands
 from ._plots.elasticities import elasticity_bars
 from ._plots.feedback import feedback_rule
 from ._plots.regimes import regime_map
 from ._plots.sweeps import sweep_curves
 
-__all__ = ["elasticity_bars", "feedback_rule", "phase_diagram", "regime_map", "sweep_curves"]
+__all__ = [
+    "elasticity_bars",
+    "feedback_rule",
+    "path_bands",
+    "phase_diagram",
+    "regime_map",
+    "sweep_curves",
+]

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from .._errors import ModelError, SolveError
-from . import catalogue, long_run, paths, rules, studies, verification
+from . import catalogue, fitting, long_run, paths, rules, studies, verification
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -22,7 +22,7 @@ def cli() -> None:
     """
 
 
-for module in (catalogue, paths, verification, long_run, studies, rules):
+for module in (catalogue, paths, verification, long_run, studies, rules, fitting):
     for command in module.COMMANDS:
         cli.add_command(command)
 

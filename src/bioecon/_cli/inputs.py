@@ -51,7 +51,7 @@ def read_history(
         exact=specification.parameters if is_history else (),
         instants=has_controls and specification.time == "continuous",
     )
-    _tell(file, frame, notices)
+    tell(file, frame, notices)
     return frame
 
 
@@ -81,11 +81,11 @@ def read_guess(
     require_some(table, names, known, time)
     frame = frame_by_time(table, time, names, decimal, instants=instants)
     frame, notices = with_account(frame, table, {time: "time"} | names), list(table.notices)
-    _tell(file, frame, notices)
+    tell(file, frame, notices)
     return frame
 
 
-def _tell(file: str, frame: pd.DataFrame, notices: list[str]) -> None:
+def tell(file: str, frame: pd.DataFrame, notices: list[str]) -> None:
     list_columns(file, frame)
     for notice in notices:
         warnings.warn(notice, stacklevel=2)

@@ -11,6 +11,7 @@ from .._files.export import TABLE_SUFFIXES, require_encodable
 from .._files.home import expanded
 
 _OUTPUTS = {"out": "--out", "page": "--out", "plot": "--plot", "save": "--save"}
+_OUTPUTS |= {"scenario": "--scenario", "draws": "--draws", "report": "--report"}
 _INPUTS = ("model", "series", "controls", "scenarios", "guess", "data", "fit", "solver")
 
 

@@ -109,13 +109,16 @@ def simulate(**given: Any) -> None:
     show_default=True,
     help="The page to write.",
 )
+@click.option("--fit", metavar="FILE", help="Start from the estimates that fit --save wrote.")
 def report(**given: Any) -> None:
     """Write one HTML page on a model, which works offline."""
+    from .._fits.saved import read_fit
     from .._report import page
     from .request import PROBLEM, Request
 
     request = Request(given)
-    page.report(request.model, given["page"], **request.arguments(*PROBLEM, "start"))
+    fit = given["fit"] and read_fit(given["fit"], request.model)
+    page.report(request.model, given["page"], fit=fit, **request.arguments(*PROBLEM, "start"))
     click.echo(f"wrote {given['page']}", err=True)
 
 

@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from .style import COLOURS, LINE_STYLES, WIDTH, PaperFigure
 
@@ -124,3 +124,9 @@ def parted_at_jumps(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarra
     large = np.abs(np.diff(y)) > 0.1 * (np.nanmax(y) - np.nanmin(y)) + 1e-5 * np.nanmax(np.abs(y))
     places = np.flatnonzero(large & (slopes > 5 * beside)) + 1
     return np.insert(x, places, x[places]), np.insert(y, places, np.nan)
+
+
+def time_ticks(axes: Axes, most: int = 4) -> None:
+    """1981, and not 1,981."""
+    axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.8g}"))

@@ -8,14 +8,16 @@ from typing import Any
 from .._display.markup import Html, joined, tag
 from .._errors import ModelError, SolveError
 from .._files.atomic import File, require_writable, write_atomically
+from .._fits.fit import Fit
 from .._model import Model, specification_of
 from .._plots.labels import ILLUSTRATIVE, is_illustrative
+from .._problem.arguments import by_name
 from .._problem.endings import Horizon, Terminal
 from .._random.problem import rule_horizon
 from .._results.saved import package_versions
 from .._rules.rule import optimal_rule
 from .._solve import solve
-from . import long_run, optimum, uncertainty
+from . import fitting, long_run, optimum, uncertainty
 
 REPORT_SUFFIXES = (".html", ".htm")
 
@@ -31,7 +33,8 @@ def report(
     solver: str | os.PathLike[str] = "cyipopt",
     search: str = "auto",
     step: float | None = None,
-    start: float = 0,
+    start: float | None = None,
+    fit: Fit | None = None,
 ) -> None:
     """Solve a model and write one page of HTML that needs no other file and no network.
 
@@ -44,24 +47,45 @@ def report(
     ----------
     file
         A name that ends in ``.html``.
+    fit
+        A fit of this model. The page then starts from its estimates and its last states, where
+        `params` and `initial` do not say otherwise, and has the fit and bands around the path.
 
     The other arguments are those of `solve`, and so are the errors if there is no optimal path.
     """
     require_writable(file, REPORT_SUFFIXES)
-    if specification_of(model).random:
+    specification, notices, fitted = specification_of(model), Html(), {}
+    params, initial = by_name(model.name, params, "params"), by_name(model.name, initial, "initial")
+    held = [*params, *initial]
+    if fit is not None:
+        if not isinstance(fit, Fit):
+            raise ModelError(f"{model.name}: fit must be what fit() or read_fit() returns.")
+        params = fit.params | specification.by_element(
+            params, specification.parameters, "parameter"
+        )
+        known = [*specification.states, *specification.environments]
+        initial = fit.final | specification.by_element(initial, known, "state")
+        start = fit.end if start is None else start
+        notices, fitted = fitting.notices(fit), {"Fit": lambda: fitting.fit_section(fit)}
+    if specification.random:
         periods = rule_horizon(model.name, horizon, terminal)
         rule = optimal_rule(model, params=params, initial=initial, horizon=periods)
-        _write(model, file, uncertainty.summary(rule), uncertainty.sections(model, rule))
+        summary = joined(uncertainty.summary(rule), notices)
+        _write(model, file, summary, fitted | uncertainty.sections(model, rule))
         return
-    path = solve(
-        model, horizon, params=params, initial=initial, terminal=terminal, solver=solver,
-        search=search, step=step, start=start,
-    )  # fmt: skip
+    options: dict[str, Any] = {
+        "horizon": horizon, "params": params, "initial": initial, "terminal": terminal,
+        "solver": solver, "search": search, "step": step, "start": start,
+    }  # fmt: skip
+    path = solve(model, **options)
+    bands = {"Uncertainty": lambda: fitting.band_section(model, fit, options, held)} if fit else {}
     rest = long_run.LongRun(model, path, solver)
     sections: dict[str, Callable[[], Html]] = {
         "Model": lambda: optimum.model_section(model, path),
         "Parameters": lambda: optimum.parameter_section(model, path),
+        **fitted,
         "Optimal path": lambda: optimum.path_section(path),
+        **bands,
         "Steady states": rest.steady_section,
         "Open access": rest.open_access_section,
         "Elasticities": lambda: joined(
@@ -70,7 +94,7 @@ def report(
         ),
         "Certificate": lambda: optimum.certificate_section(path),
     }
-    _write(model, file, optimum.summary(model, path), sections)
+    _write(model, file, joined(optimum.summary(model, path), notices), sections)
 
 
 def _write(

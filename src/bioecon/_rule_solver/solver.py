@@ -28,7 +28,7 @@ _TOLERANCES = {1: (1e-4, 1e-7), 2: (1e-3, 1e-6), 3: (1e-2, 1e-5)}
 # The least quadrature may have at most so many outcomes.
 _MOST_OUTCOMES = 729
 _MOST_PASSES = 18
-# An edge that is too near makes wiggles. A grid that has grown this much finer for them starts anew.
+# An edge that is too near makes wiggles. A grid that is this much finer for them starts anew.
 _CROWDED = 8
 
 

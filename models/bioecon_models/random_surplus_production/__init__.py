@@ -1,0 +1,1 @@
+"""Surplus production with good and bad years; illustrative economics."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood for a declared model, with errors in the observations alone."""

@@ -1,0 +1,91 @@
+"""The tables of a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bioecon_solvers import Array
+
+from .._estimation.estimates import Estimates
+from .._estimation.history import History
+from .._estimation.profiles import Interval
+from .._problem.equations import stacked
+from .._problem.problem import ControlProblem
+from .._specification import shown
+
+COLUMNS = ["estimate", "se", "lower", "upper"]
+# With fewer pairs of neighbours an autocorrelation means nothing.
+_FEWEST_PAIRS = 3
+
+
+def interval_table(intervals: Mapping[str, Interval]) -> pd.DataFrame:
+    rows = {name: [getattr(each, key) for key in COLUMNS] for name, each in intervals.items()}
+    return pd.DataFrame.from_dict(rows, "index", float, COLUMNS).rename_axis("name")
+
+
+def model_at(found: Estimates, z: Array) -> tuple[ControlProblem, History]:
+    likelihood = found.search.likelihood
+    return found.problem.at(likelihood.estimates_at(z)), likelihood.history_at(z)
+
+
+def later_params(model: ControlProblem, elapsed: float) -> dict[str, Any]:
+    """With each series from this time on."""
+    params = shown(model.params)
+    for name, value in params.items():
+        if isinstance(value, tuple):
+            rest = value[min(int(elapsed), len(value) - 1) :]
+            params[name] = rest if len(set(rest)) > 1 else rest[0]
+    return params
+
+
+@np.errstate(all="ignore")
+def history_frame(found: Estimates) -> pd.DataFrame:
+    """The closing row has only what does not depend on the controls."""
+    (model, history), record = model_at(found, found.best.z), found.problem.record
+    equations, values = model.equations, history.at(record.times)
+    x, u = values[: equations.n], values[equations.n :]
+    u[:, -1] = np.nan
+    outputs = stacked(equations.reported(x, u, model.p(record.times), record.times), x.shape[1])
+    columns = dict(zip(equations.columns, [*x, *u, *outputs[:-1]]))
+    return pd.DataFrame(shown(columns), pd.Index(record.labels, name="time"))
+
+
+def residual_frame(found: Estimates) -> pd.DataFrame:
+    likelihood, record, z = found.search.likelihood, found.problem.record, found.best.z
+    fitted, residuals, parts = found.search.fitted(z), found.search.residuals(z), {}
+    for j, (series, unit) in enumerate(zip(record.series, likelihood.units)):
+        own = np.flatnonzero(likelihood.series_of == j)
+        parts[series.column] = pd.DataFrame(
+            {
+                "observed": series.values,
+                "fitted": np.exp(fitted[own]) if series.is_lognormal else unit * fitted[own],
+                "residual": unit * residuals[own],
+            },
+            record.labels[series.rows],
+        )
+    return pd.concat(parts, names=["series", "time"])
+
+
+def series_frame(found: Estimates, residuals: pd.DataFrame) -> pd.DataFrame:
+    likelihood, rows = found.search.likelihood, {}
+    sigmas = np.exp(found.best.z[likelihood.sigmas]) * likelihood.units
+    for series, sigma in zip(found.problem.record.series, sigmas):
+        rows[series.column] = {
+            "quantity": series.quantity,
+            "errors": "lognormal" if series.is_lognormal else "normal",
+            "observations": len(series.rows),
+            "sigma": sigma,
+            "autocorrelation": _autocorrelation(residuals["residual"][series.column]),
+        }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("series")
+
+
+def _autocorrelation(residuals: pd.Series) -> float:
+    """Between neighbours that are no further apart than is usual, so that a gap is not bridged."""
+    gaps, errors = np.diff(residuals.index), (residuals - residuals.mean()).to_numpy()
+    is_pair = gaps < 1.5 * np.median(gaps) if len(gaps) else gaps > 0
+    if is_pair.sum() < _FEWEST_PAIRS or not errors.any():
+        return np.nan
+    return float((errors[1:] * errors[:-1])[is_pair].sum() / (errors @ errors))

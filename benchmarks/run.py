@@ -13,6 +13,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+import fitting
 import numpy as np
 import peers
 import research
@@ -243,8 +244,18 @@ def rules():
     row("bioecon", f"{1e3 * np.median(seconds[1]):.0f}", spread(seconds[1] / seconds[0]))
 
 
+def fits():
+    table("A Schaefer fit with its intervals", "s", "Times SciPy's", "NLL", "Gap in the intervals")
+    seconds, results = in_turn([fitting.with_scipy, fitting.with_bioecon], 7)
+    gap = np.abs(results[1][1] / results[0][1] - 1).max()
+    row("SciPy, 12 starts", f"{np.median(seconds[0]):.2f}", "1", f"{results[0][0]:.7f}", "")
+    ratio = spread(seconds[1] / seconds[0])
+    row("bioecon", f"{np.median(seconds[1]):.2f}", ratio, f"{results[1][0]:.7f}", f"{gap:.0e}")
+
+
 EVERYTHING = {
-    each.__name__: each for each in (models, sweeps, cold, elasticities, rules, growth, workers)
+    each.__name__: each
+    for each in (models, sweeps, cold, elasticities, rules, fits, growth, workers)
 }
 
 if __name__ == "__main__":

@@ -64,7 +64,9 @@ class Likelihood:
         self._names = [*equations.states, *equations.controls]
         sizes = np.abs(guess.values).max(axis=1)
         sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
-        self._linear_below = np.where(guess.values.min(axis=1) >= 0, NEAR_ZERO, 1) * sizes
+        # A guess that had to be held above zero does not show that a state keeps its sign.
+        is_stock = (guess.values.min(axis=1) >= 0) & (equations.has_lower | guess.is_whole)
+        self._linear_below = np.where(is_stock, NEAR_ZERO, 1) * sizes
 
         series, axes = problem.record.series, problem.axes
         self.estimates = [a.linear_below * sinh(self._new(a.limit(0), a.limit(1))) for a in axes]

@@ -27,8 +27,8 @@ _log = logging.getLogger("bioecon")
 
 # So many points are drawn for each start, within these factors of the declared values.
 _DRAWS_FOR_A_START, _NEAREST, _FARTHEST = 4, 3.0, 100.0
-# The sigma of least squares, and the factor within which starts vary it among several series.
-_FIRST_SIGMA, _REWEIGHTED = 0.3, 4.0
+# The sigma of least squares, and the factor by which it is less for a series that is favoured.
+_FIRST_SIGMA, _FAVOURED = 0.3, 5.0
 # Solutions whose costs differ by less than this are the same.
 SAME_COST = 1e-6
 # Least squares with one weighting agree far more closely, and then need not be finished twice.
@@ -88,6 +88,7 @@ def search(
 ) -> tuple[Search, list[Optimum]]:
     """The distinct local maxima, with the highest first, on a mesh that is fine enough for it."""
     is_continuous = problem.base.equations.continuous
+    starts = max(starts, len(problem.record.series) + 1) if starts > 1 else starts
     for parts in (2, 8) if is_continuous else (1,):
         here, points = _starts(problem, ipopt, mesh_of(problem, parts), starts, seed)
         if optima := distinct_optima(here, points, at_least=starts):
@@ -182,9 +183,10 @@ def _starts(
     own = problem.own_count
     axes = [replace(a, start=v) for a, v in zip(problem.axes[own:], estimates[own:].tolist())]
     here = Search(replace(problem, axes=[*problem.axes[:own], *axes]), ipopt, guess)
-    weights = np.random.default_rng(seed).uniform(-1, 1, (len(points), len(problem.record.series)))
-    weights[0] = 0
-    sigmas = _FIRST_SIGMA * _REWEIGHTED ** (weights - weights.mean(axis=1, keepdims=True))
+    # After the first, each start favours one series.
+    series = len(problem.record.series)
+    weights = np.arange(len(points))[:, None] % (series + 1) == np.arange(1, series + 1)
+    sigmas = _FIRST_SIGMA * _FAVOURED ** (weights.mean(axis=1, keepdims=True) - weights)
     packed = [
         here.likelihood.packed(values, sigma, through_the_data(problem, history))
         for (values, history), sigma in zip(points, sigmas)
@@ -261,7 +263,9 @@ def _failure(here: Search, points: list[Array]) -> SolveError:
         return False
 
     low, high = -1, len(record.times) - 2
-    if can_bear(high):
+    equations = problem.base.equations
+    can_run_out = equations.has_lower[: equations.n].any() or equations.constraints
+    if not can_run_out or can_bear(high):
         return SolveError(
             f"{problem.name}: no maximum of the likelihood was found. "
             "Give starting values nearer the truth, bounds, or more starts."

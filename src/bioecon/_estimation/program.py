@@ -17,17 +17,16 @@ from .likelihood import Likelihood, new_row
 
 # A row that is off by less than this, in its own size, holds.
 _HOLDS = 1e-8
-_HINTS = {
-    "max_iter": 150,
-    "nlp_scaling_method": "none",
+_HINTS = {"max_iter": 150, "nlp_scaling_method": "none"}
+# An executable may be another build, without these options.
+_IN_PROCESS = _HINTS | {
     # Most bounds are far away and a start is often near the optimum, so the barrier starts small.
     "mu_init": 1e-8,
     "bound_mult_init_method": "mu-based",
     # These systems are small, and calls of the linear solver are most of the time.
     "min_refinement_steps": 0,
+    "mumps_mem_percent": 20,
 }
-# MUMPS would clear ten times the memory that it expects to need. It asks for more if it must.
-_IN_PROCESS = _HINTS | {"mumps_mem_percent": 20}
 
 
 class Program:

@@ -1,6 +1,6 @@
 """The surplus production model, with Clark's (1971) cost of fishing a stock down.
 
-    A = B + r B (1 - (B/K)^shape) / shape,   B(t + 1) = A - catch
+    A = B + r B (1 - (B/K)^shape) / shape,   B(t + 1) = A - catch,   catch <= most A
     payoff = price (catch - cost K log(A / (A - catch)))
 
 A shape of 1 is Schaefer's (1954) model, and its limit at 0 is Fox's (1970). Any other is Pella and
@@ -31,10 +31,12 @@ def stock_and_escapement(model: be.Model) -> tuple[Any, Any]:
     shape = model.parameter("shape", 1, lower=0, doc="1 for Schaefer, 0 for Fox")
     price = model.parameter("price", 1, lower=0, doc="price of the catch")
     cost = model.parameter("cost", 0.1, lower=0, doc="share of K at which fishing breaks even")
+    most = model.parameter("most", 0.95, lower=0, upper=1, doc="largest share that can be caught")
     B = model.state("B", initial=K, lower=0, doc="biomass")
     catch = model.control("catch", lower=0)
-    available = B + r * B * crowding(B / K, shape)
+    available = B + model.output("growth", r * B * crowding(B / K, shape), doc="surplus production")
     escapement = available - catch
+    model.constraint("catchable", catch <= most * available)
     model.maximize(
         profit := price * (catch - cost * K * (effort := be.log(available / escapement)))
     )

@@ -65,11 +65,9 @@ def test_bad_declarations(misuse, message):
 @pytest.mark.parametrize(
     ("expression", "advice"),
     [
-        ("np.exp(-X)", "Write be.exp"),
-        ("math.log(X)", "Write be.log"),
-        ("min(X, 3)", "min and max cannot"),
-        ("np.maximum(X, 3)", "min and max cannot"),
-        ("X if X > 1 else 0", "`if`"),
+        ("np.hypot(X, 1)", "Write one of be."),
+        ("math.log(X)", "be.log"),
+        ("min(X, 3)", "min, max, if"),
         ("Y", "NameError"),
     ],
 )

@@ -8,17 +8,21 @@ import sys
 import traceback
 from contextlib import redirect_stdout
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 from . import _registry
 from ._errors import ModelError
 from ._exports import HOMES
+from ._files.decoding import decode, read_bytes
 from ._files.home import expanded
 from ._model import Model
 
 _FUNCTIONS = HOMES["_functions"].split()
-_FUNCTION = re.compile(rf"\b(?:np|numpy|math)\.({'|'.join(_FUNCTIONS)})\b")
-_EXTREMUM = re.compile(r"\b(?:min|max|minimum|maximum|clip)\s*\(")
-_MISUSED_SYMBOL = re.compile(r"Pyomo|ufunc", re.IGNORECASE)
+_MISUSED_SYMBOL = re.compile(
+    r"Pyomo|ufunc|(Var|Param|Expression)' object has no attribute", re.IGNORECASE
+)
+_RUN_NAME = "bioecon_model"
 
 
 def load(name_or_file: str | os.PathLike[str]) -> Model:
@@ -30,6 +34,9 @@ def load(name_or_file: str | os.PathLike[str]) -> Model:
     is_file = name.lower().endswith(".py") or os.sep in name or expanded(name).is_file()
     if is_file and name not in _registry.packages():
         return _from_file(expanded(name))
+    nearby = [f"{name}{suffix}" for suffix in (".py", ".toml")]
+    if name not in _registry.packages() and (files := [f for f in nearby if expanded(f).is_file()]):
+        raise ModelError(f"{name!r} is not a built-in model. Did you mean the file {files[0]}?")
     declaration = _registry.part(name, "declaration")
     if declaration is None:
         raise ModelError(f"{name}: its package has no 'declaration' module.")
@@ -44,7 +51,7 @@ def _from_file(file: Path) -> Model:
     sys.path.insert(0, folder)
     try:
         with redirect_stdout(sys.stderr):
-            names = runpy.run_path(str(file), run_name="bioecon_model")
+            names = _run(file)
     except SyntaxError as error:
         raise ModelError(f"{file}, line {error.lineno or 1}: {error.msg}.") from error
     except (Exception, SystemExit) as error:
@@ -57,33 +64,35 @@ def _from_file(file: Path) -> Model:
     return model
 
 
+def _run(file: Path) -> dict[str, Any]:
+    """Python itself reads no UTF-16, which is what some Windows programs write."""
+    if b"\0" not in (data := read_bytes(file)):
+        linecache.cache.pop(str(file), None)
+        return runpy.run_path(str(file), run_name=_RUN_NAME)
+    text, module = decode(data, None, file)[0], ModuleType(_RUN_NAME)
+    linecache.cache[str(file)] = len(text), None, text.splitlines(keepends=True), str(file)
+    module.__file__, sys.modules[_RUN_NAME] = str(file), module
+    try:
+        exec(compile(text, str(file), "exec"), vars(module))
+    finally:
+        sys.modules.pop(_RUN_NAME, None)
+    return vars(module)
+
+
 def _explain(file: Path, error: BaseException) -> str:
     """The user's line that failed, and what to write in its place."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)]
     if not frames:
         return f"{file}: {error}"
     number = frames[-1].lineno or 1
-    linecache.checkcache(str(file))
     line = linecache.getline(str(file), number).strip()
     if isinstance(error, ModelError):
         advice = str(error)
     elif not _MISUSED_SYMBOL.search(str(error)):
         advice = f"{type(error).__name__}: {error}"
-    elif _EXTREMUM.search(line) and "bool" in str(error):
-        advice = (
-            "min and max cannot take a symbol. Write each limit as a bound or a constraint, "
-            'as in model.constraint("cap", Y <= X).'
-        )
-    elif "bool" in str(error):
-        advice = (
-            "`if` and chained comparisons cannot take a symbol, as it has no value yet. Write one "
-            "model.constraint() for each limit, or a parameter series for a change over time."
-        )
-    elif function := _FUNCTION.search(line):
-        advice = f"{function[0]} cannot take a symbol. Write be.{function[1]} (bioecon as be)."
     else:
         advice = (
-            "NumPy's and math's functions cannot take a symbol. "
+            "This function cannot take a symbol. "
             f"Write one of be.{', be.'.join(_FUNCTIONS)} (bioecon as be)."
         )
     return f"{file}, line {number}: {line}\n{advice}"

@@ -12,17 +12,19 @@ subject to the bounds and constraints at every time.
 """
 
 import copy
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from ._declaring import lags, randomness, relations, symbols
+from ._declaring.copies import copy_of
 from ._declaring.draft import Draft
 from ._declaring.symbols import Asked
 from ._display.model import model_html
 from ._errors import ModelError, unknown_name
 from ._specification import Specification, shown
-from ._symbols import Expression, Value
+from ._symbols import Expression, Value, warn_of_a_percentage
 
 
 class Model:
@@ -61,20 +63,54 @@ class Model:
         self._draft = Draft(self.name, time, period, doc)
         self.t: Expression = self._draft.declared.t
         self.delta = self.parameter("delta", discount_rate, lower=0, doc="discount rate")
+        warn_of_a_percentage(self.name, self.discount_rate)
 
     @property
     def params(self) -> dict[str, Value]:
-        """The default value of every parameter, with a vector's elements one by one."""
-        return shown(self._draft.declared.defaults)
+        """A copy of every parameter's default value, with a vector's elements one by one."""
+        advice = "Write model['r'] = 0.3 to change a default, or pass params={'r': 0.3}."
+        warning = f"{self.name}: model.params is a copy, so changing it has no effect. {advice}"
+        return copy_of(shown(self._draft.declared.defaults), warning)
+
+    @property
+    def discount_rate(self) -> Value:
+        """The default of the parameter ``delta``. It may be set."""
+        return self._draft.declared.parameters["delta"].value
+
+    @discount_rate.setter
+    def discount_rate(self, rate: float | Iterable[float]) -> None:
+        self["delta"] = rate
 
     @property
     def presets(self) -> dict[str, dict[str, Value]]:
         """The named parameter sets, each fit to pass as ``params``."""
-        return {name: dict(values) for name, values in self._draft.declared.presets.items()}
+        presets = {name: dict(values) for name, values in self._draft.declared.presets.items()}
+        advice = "Write model.preset(name, params)."
+        return copy_of(presets, f"{self.name}: model.presets is a copy. {advice}")
 
     def __getitem__(self, name: str) -> Expression:
         """The symbol of that name, with which to extend a loaded model."""
         return self._draft.symbol(name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        """Give a parameter another default value."""
+        self._draft.set_defaults({name: value})
+        if name == "delta":
+            warn_of_a_percentage(self.name, self.discount_rate)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, Real) and name != "discount_rate" and "_draft" in vars(self):
+            advice = None
+            if name in self._draft.declared.parameters:
+                advice = f"Write model[{name!r}] = {value}."
+            elif name in self._draft.declared.states:
+                advice = f"Pass initial={{{name!r}: {value}}}."
+            elif name in ("horizon", "step", "start"):
+                advice = f"Pass {name}={value} to solve()."
+            if advice:
+                text = f"{self.name}: setting model.{name} has no effect. {advice}"
+                warnings.warn(text, stacklevel=2)
+        super().__setattr__(name, value)
 
     def parameter(
         self,
@@ -279,6 +315,7 @@ def specification_of(model: Model) -> Specification:
     labels = {key: getattr(model, key) for key in ("name", "time", "period", "doc")}
     if any(getattr(model._draft.declared, key) != label for key, label in labels.items()):
         model._draft.change(**labels)
+    model._draft.warn_of_pyomo_values()
     return model._draft.declared
 
 
@@ -292,9 +329,5 @@ def without_objective(model: Model) -> Model:
 def with_defaults(model: Model, params: Mapping[str, Any]) -> Model:
     """A copy whose parameters have these values."""
     variant = copy.deepcopy(model)
-    declared = variant._draft.declared
-    values = declared.checked_params(params).items()
-    variant._draft.add(
-        "parameters", {n: replace(declared.parameters[n], value=v) for n, v in values}
-    )
+    variant._draft.set_defaults(params)
     return variant

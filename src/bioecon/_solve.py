@@ -77,6 +77,15 @@ class Problem:
         """Each symbol is a component of its own name, indexed by the time since the start."""
         return self._editable.transcription.pyomo
 
+    def __reduce__(self) -> tuple:
+        """It is built again from its arguments, which do not hold what was added in Pyomo."""
+        if self._editable.edits():
+            raise TypeError(
+                f"{self._problem.name}: a Problem whose Pyomo model was changed cannot be pickled "
+                "or copied. Pass the Model instead, and build and change it where it is needed."
+            )
+        return Problem, (self._problem,)
+
     def __repr__(self) -> str:
         return f"<Problem {self._problem.name!r}: {len(self.pyomo.t)} periods in .pyomo>"
 
@@ -117,7 +126,7 @@ def solve(
     Parameters
     ----------
     model
-        A `Model`, or a `Problem` from `build`, which already has its horizon and numbers.
+        A `Model`, or a `Problem` from `build`, which already has its horizon and parameters.
     horizon
         The number of periods, or the length of time. In continuous time a pair (shortest, longest)
         asks for the best end time, which is then the frame's last label.
@@ -128,7 +137,7 @@ def solve(
         ``"infinite"``: the first rows of the infinite-horizon optimum. ``"free"``: the finite
         problem, with any salvage value. A mapping: the finite problem with those end states,
         each a number or a range (low, high) with None for no limit. ``"periodic"``: the initial
-        states are chosen too, and must equal the closing ones.
+        states are chosen too, and must equal the terminal ones.
     solver
         ``"cyipopt"``, ``"casadi"``, ``"ipopt"`` (the executable) or an executable's path.
     search
@@ -145,8 +154,8 @@ def solve(
         Where to start: a `Path`, a table indexed by time, or a number or a series for some of the
         states and controls.
     time_limit
-        Seconds after which the best verified path so far is returned, with a warning. With none,
-        it is a `SolveError`.
+        Seconds after which the best verified path so far is returned, with a warning. If there is
+        none yet, `SolveError` is raised.
     progress
         Whether to show what the solve is doing; by default on a terminal, after two seconds.
 
@@ -262,7 +271,7 @@ def _as_path(problem: ControlProblem, found: Found, ipopt: Ipopt, search: str) -
     if solution.mesh.refinement == "chatters":
         notice = (
             f"{problem.name}: a control jumps back and forth faster than the mesh can follow; the "
-            "best control may switch infinitely often. The path is the best on its mesh."
+            "optimum may chatter (switch infinitely often). The path is the best on its mesh."
         )
         warnings.warn(notice, stacklevel=3)
     if found.is_cut_short:

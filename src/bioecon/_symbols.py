@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,7 +17,7 @@ Expression = Any
 """A Pyomo expression or a number."""
 
 Value = float | tuple[float, ...]
-"""A parameter's value: a constant, or a series by period whose last value holds on."""
+"""A parameter's value: a constant, or a series by period whose last value continues."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,3 +100,13 @@ def pyomo_name(block: ConcreteModel, name: str) -> str:
     while hasattr(block, name):
         name += "_"
     return name
+
+
+def warn_of_a_percentage(where: str, delta: Value) -> None:
+    """A discount rate of 5 is nearly always meant as 5%."""
+    if (rate := float(np.max(delta))) >= 1:
+        warnings.warn(
+            f"{where}: a discount rate of {rate:g} is {100 * rate:g}% a period. For {rate:g}%, "
+            f"write {rate / 100:g}.",
+            stacklevel=3,
+        )

@@ -188,6 +188,13 @@ _FORMS: dict[str, Callable[..., Any]] = {
     "conjugate": lambda a: a,
 }
 
+UNARY_FORMS = {
+    name: _FORMS[_SYNONYMS.get(name, name)]
+    for name in (*_FORMS, *_SYNONYMS)
+    if getattr(getattr(np, name, None), "nin", 0) == 1 and name != "conjugate"
+}
+"""By NumPy's name, the functions of one argument."""
+
 
 def maximum(first: Any, second: Any, *others: Any) -> Any:
     """The largest of some numbers, parameters or expressions of time; elementwise for vectors."""

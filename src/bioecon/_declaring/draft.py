@@ -1,5 +1,6 @@
 """A specification in the making: its names, its Pyomo components, and the checks on expressions."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
@@ -16,6 +17,7 @@ from .._index import Index, as_objects, is_sequence, shape_text
 from .._specification import Specification
 from .._symbols import Expression, Symbol, finite_number, pyomo_name
 from .._vectors import vector_of
+from .misuse import mark
 
 _RESERVED = ("t", "time", "payoff")
 _RESERVED_PREFIXES = ("shadow_", "initial_", "_")
@@ -29,9 +31,11 @@ class Draft:
 
     def __init__(self, name: str, time: str, period: str, doc: str) -> None:
         block = ConcreteModel(name=name)
+        mark(block)
         block.t = Param(mutable=True, initialize=0, within=Reals)
         self.declared = Specification(name, time, period, doc, block, block.t)
         self.lagged: list[tuple[Expression, list[str]]] = []
+        self._warned: dict[str, Any] = {}
 
     @property
     def name(self) -> str:
@@ -50,11 +54,36 @@ class Draft:
             symbols = [replace(symbol, expression=each) for symbol, each in zip(symbols, made)]
         if group == "parameters":
             for symbol in symbols:
-                first = symbol.value[0] if isinstance(symbol.value, tuple) else symbol.value
-                symbol.expression.set_value(first if isinstance(first, float) else 0.0)
+                symbol.expression.set_value(_first(symbol.value))
         self.add(group, {symbol.name: symbol for symbol in symbols})
         self.note_vector(name, index)
         return self.symbol(name) if index else symbols[0].expression
+
+    def set_defaults(self, params: Mapping[str, Any]) -> None:
+        parameters = self.declared.parameters
+        for name, value in self.declared.checked_params(params).items():
+            self.add("parameters", {name: replace(parameters[name], value=value)})
+            parameters[name].expression.set_value(_first(value))
+
+    def warn_of_pyomo_values(self) -> None:
+        """A value that was set on a Pyomo component, where it has no effect; once for each."""
+        declared = self.declared
+        for group in declared.parameters, declared.states, declared.controls:
+            for name, symbol in group.items():
+                value, is_parameter = symbol.expression.value, group is declared.parameters
+                usual = _first(symbol.value) if is_parameter else None
+                if value == usual or value == self._warned.get(name, usual):
+                    continue
+                self._warned[name] = value
+                advice = f"Pass initial={{{name!r}: {value}}}"
+                if is_parameter:
+                    advice = f"Write model[{name!r}] = {value}, or pass params="
+                elif group is declared.controls:
+                    advice = "Give it a bound, or pass guess="
+                warnings.warn(
+                    f"{self.name}: setting model[{name!r}].value has no effect. {advice}.",
+                    stacklevel=4,
+                )
 
     def note_vector(self, name: str, index: Index | None) -> None:
         if index:
@@ -204,6 +233,12 @@ class Draft:
                     "Declare it in this one."
                 )
         return expr
+
+
+def _first(value: Any) -> float:
+    """What a parameter's Pyomo component holds."""
+    first = value[0] if isinstance(value, tuple) else value
+    return first if isinstance(first, float) else 0.0
 
 
 def names_of(name: str, index: Index | None) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import InfeasibleError, ModelError, unknown_name
 from .._index import is_sequence
 from .._specification import Specification
-from .._symbols import finite_number
+from .._symbols import finite_number, warn_of_a_percentage
 from .alignment import from_start, warn_if_apart
 from .endings import INFINITE, Ending, FiniteHorizon, Horizon, Range, Terminal
 from .equations import equations_of
@@ -44,6 +44,8 @@ def with_numbers(
         finite_number(start, f"{name}: start")
     given = from_start(given, start, name, "parameter")
     values = specification.defaults | specification.checked_params(given)
+    if values["delta"] != specification.defaults["delta"]:
+        warn_of_a_percentage(name, values["delta"])
     states = _initial_states(specification, initial)
     specification = specification.suited_to(values)
     first = 0 if start is None else start
@@ -78,6 +80,12 @@ def _ending(problem: ControlProblem, terminal: Terminal) -> Ending:
         "free": FiniteHorizon(),
         "periodic": FiniteHorizon({}, dict.fromkeys(stocks, (-np.inf, np.inf)), stocks),
     }
+    if terminal.casefold() in ("finite", "fixed"):
+        raise ModelError(
+            f"{problem.name}: {terminal!r} does not say how the horizon ends. For a finite horizon "
+            "with no condition on the closing stocks, write 'free'. To fix one, give its value, as "
+            "in terminal={'X': 100} or --terminal X=100."
+        )
     if terminal not in endings:
         raise unknown_name("terminal condition", terminal, endings, problem.name)
     return endings[terminal]
@@ -126,7 +134,7 @@ def _end_times(problem: ControlProblem, horizon: Any, ending: Ending) -> Range:
             f"{name}: a free horizon is (shortest, longest), from 0 up, not {horizon}."
         )
     if ending.periodic:
-        raise ModelError(f"{name}: a periodic ending needs a fixed horizon, the cycle's length.")
+        raise ModelError(f"{name}: terminal='periodic' needs a fixed horizon, the cycle's length.")
     if problem.equations.bounds.uses_time:
         raise ModelError(
             f"{name}: with a free end time no bound may use model.t. Write it as a constraint."

@@ -175,7 +175,7 @@ def test_a_stock_that_tends_to_zero_is_reported_as_that(time):
     assert path.frame.X.min() > 0
     assert (path.long_run.X, path.long_run.h) == (0, 0)
     rows = be.sweep(model, {"delta": [0.1, 0.2, 0.4, 0.5, 0.6]}, horizon=10)
-    assert list(rows.regime) == ["interior"] * 2 + ["X = 0"] * 3
+    assert list(rows.regime) == ["interior"] * 2 + ["extinct"] * 3
     assert list(rows.X) == approx([1 / 3, 1 / 6, 0, 0, 0], rel=1e-9, abs=0)
 
 
@@ -183,7 +183,7 @@ def test_mining_out_is_one_change_of_regime():
     model = one_stock(lambda X, h, t: X + 0.4 * X * (1 - X) - h, lambda X, h, t: h - h**2, 0.3)
     changes = be.regime_changes(model, "delta", 0.05, 1)
     assert list(changes.delta) == approx([0.4], abs=1e-3)
-    assert (changes.below[0], changes.above[0]) == ("interior", "X = 0")
+    assert (changes.below[0], changes.above[0]) == ("interior", "extinct")
 
 
 def test_states_that_decay_towards_zero_keep_their_digits():

@@ -59,6 +59,7 @@ def test_a_sweep_of_rules_on_workers_resumes(tmp_path):
 def test_a_journal_knows_the_distribution(tmp_path):
     options = {"grid": {"delta": [0.1]}, "target": "rule", "out": tmp_path / "rules.csv"}
     be.sweep(known.escapement([0.9, 1.1]), **options)
+    options["out"].unlink()
     with pytest.raises(be.ModelError, match="different model"):
         be.sweep(known.escapement([0.8, 1.2]), **options)
 

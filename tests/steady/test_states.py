@@ -76,7 +76,7 @@ def test_a_local_optimum_is_refuted_by_a_better_path():
 
 @pytest.mark.parametrize(
     ("preset", "regime"),
-    [("extinction", "X = 0"), ("interior", "interior"), ("no-fishing", "no catch")],
+    [("extinction", "extinct"), ("interior", "interior"), ("no-fishing", "no catch")],
 )
 def test_the_three_cases_of_the_catch_locus(schaefer, preset, regime):
     best = be.steady_states(schaefer, params=schaefer.presets[preset])[0]

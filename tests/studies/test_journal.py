@@ -37,7 +37,8 @@ def test_a_torn_last_line_is_solved_again(whale, tmp_path):
 def test_other_settings_and_other_models_are_not_mixed_in(whale, tmp_path):
     out = tmp_path / "rows.csv"
     be.sweep(whale, GRID, out=out)
-    kept = out.read_bytes()
+    out.unlink()  # As if the sweep had been interrupted.
+    kept = (journal := tmp_path / "rows.csv.journal").read_bytes()
     capped = be.load("blue-whale")
     capped.constraint("cap", capped["E"] <= 50)
     for model, options in (
@@ -47,7 +48,7 @@ def test_other_settings_and_other_models_are_not_mixed_in(whale, tmp_path):
     ):
         with pytest.raises(be.ModelError, match="different model or different settings"):
             be.sweep(model, GRID, out=out, **options)
-    assert out.read_bytes() == kept
+    assert journal.read_bytes() == kept
 
 
 @pytest.mark.parametrize(
@@ -90,3 +91,12 @@ def test_an_interrupted_sweep_resumes(whale, tmp_path, how):
     assert len(journal.read_text().splitlines()) == 4001 == len(rows) + 1
     expected = [closed_forms.optimal_escapement(whale.params | {"c": c}) for c in rows.c[::97]]
     assert list(rows.X[::97]) == approx(expected, rel=1e-9)
+
+
+def test_a_row_that_calls_extinction_by_its_old_name_is_renamed(schaefer, tmp_path):
+    options = {"grid": {"c": [0]}, "params": schaefer.presets["extinction"], "target": "steady"}
+    be.sweep(schaefer, **options, out=tmp_path / "rows.csv")
+    journal = tmp_path / "rows.csv.journal"
+    journal.write_text(journal.read_text().replace('"extinct"', '"X = 0"'))
+    assert "X = 0" in journal.read_text()
+    assert be.sweep(schaefer, **options, out=tmp_path / "rows.csv").regime[0] == "extinct"

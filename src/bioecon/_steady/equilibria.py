@@ -19,7 +19,7 @@ from .fleets import open_access_system, require_fleets, unharvested_system
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium:
-    """A state at rest.
+    """An equilibrium under open access or without harvesting.
 
     Attributes
     ----------
@@ -40,6 +40,8 @@ class Equilibrium:
 
     def __repr__(self) -> str:
         stability = {True: "stable", False: "unstable", None: self.regime}[self.stable]
+        if self.stable is not None and "extinct" in self.regime:
+            stability += f" ({self.regime})"
         return f"{stability}: {values_text(self.values)}"
 
     def _repr_html_(self) -> str:

@@ -45,9 +45,9 @@ class SteadyState:
     values
         By the column names of a path's frame. An extinct stock has no shadow price.
     eigenvalues
-        Of the linearised states and shadow prices.
+        Those of the linearised state and costate equations.
     saddle
-        Whether nearby optimal paths can lead to it.
+        Whether it is a saddle point, to which nearby optimal paths can converge.
     active, regime
         The bounds and constraints that bind, and the same in a few words.
     verdict, reason
@@ -66,12 +66,12 @@ class SteadyState:
     def sensitivities(self) -> pd.DataFrame:
         """The derivative of each quantity (the rows) in each parameter.
 
-        ``attrs["one_sided"]`` lists any constraint that is about to bind or release.
+        ``attrs["one_sided"]`` lists any constraint that is on the margin of binding.
         """
         return slopes_of(self._root, DERIVATIVE)
 
     def elasticities(self) -> pd.DataFrame:
-        """As `sensitivities`, in percent for one percent; NaN for a quantity that is zero."""
+        """The `sensitivities` as elasticities; NaN for a quantity that is zero."""
         return slopes_of(self._root, ELASTICITY)
 
     def taxes(self) -> pd.DataFrame:
@@ -104,14 +104,20 @@ def steady_states(
 ) -> list[SteadyState]:
     """Every steady state that a systematic search finds, best verdict first.
 
-    Within a verdict, those with every stock alive come first, then saddle points, then the higher
-    payoff. A parameter that is a series takes its last value.
+    Unless it is optimal, one with an extinct stock comes after those in which every stock lives.
+    Then saddle points come first, and then the higher payoff. A parameter that is a series takes its
+    last value.
     """
     problem, scales = long_run_problem(model, params)
     with supported(problem):
         ipopt = Ipopt.choose(solver, None, False)
         states = [judged(root, ipopt) for root in ranked_roots(problem, scales, ipopt)]
-    return sorted(states, key=lambda state: VERDICTS.index(state.verdict))
+    return sorted(states, key=_standing)
+
+
+def _standing(state: SteadyState) -> tuple[bool, int]:
+    is_a_dead_end = state.verdict != "optimal" and bool(state._root.extinct.any())
+    return is_a_dead_end, VERDICTS.index(state.verdict)
 
 
 def ranked_roots(problem: ControlProblem, scales: Scales, ipopt: Ipopt) -> list[Root]:
@@ -166,4 +172,4 @@ def leading(states: Iterable[SteadyState]) -> SteadyState | None:
         if state.verdict == "optimal":
             return state
         seen.append(state)
-    return min(seen, key=lambda s: (s._root.extinct.any(), VERDICTS.index(s.verdict)), default=None)
+    return min(seen, key=_standing, default=None)

@@ -48,18 +48,20 @@ def _judge(root: Root, ipopt: Ipopt) -> tuple[str, str]:
         prices = zip(equations.states, root.z[root.steady.costates] / scales.costates)
         negative = [name for name, price in prices if price < -_NEGATIVE]
         hint = (
-            f" The shadow price of {negative[0]} says that less of it would be better."
+            f" The shadow price of {negative[0]} is negative, so less of it would be better."
             if negative
             else ""
         )
         return (
             "not_optimal",
-            f"The second-order condition fails: a small swing around it beats staying.{hint}",
+            "The second-order condition fails: a small deviation from this steady state is worth "
+            f"more than staying.{hint}",
         )
     if (concave := concavity(problem, scales, root.trajectory())) and concave.proved:
         return (
             "optimal",
-            f"The problem is concave at its prices ({concave.account}), so its conditions suffice.",
+            f"The Hamiltonian is concave at these shadow prices ({concave.account}), so the "
+            "first-order conditions are sufficient.",
         )
     if problem.delta == 0:
         return (
@@ -91,7 +93,7 @@ def _judge_extinction(root: Root, ipopt: Ipopt) -> tuple[str, str]:
     names = ", ".join(np.array(problem.equations.states)[root.extinct])
     found, recovers = (
         None,
-        f"Nothing brings {names} back from zero, but a small remnant is worth keeping.",
+        f"Nothing brings {names} back from zero, but a small positive stock is worth keeping.",
     )
     if root.extinct.all() and len(root.x) in _GRIDS and problem.delta > 0:
         problem = problem.starting_at(_REMNANT * scales.x)
@@ -104,7 +106,7 @@ def _judge_extinction(root: Root, ipopt: Ipopt) -> tuple[str, str]:
         return (
             "local",
             f"With {names} extinct the conditions hold; "
-            "whether a remnant would be worth keeping is not judged.",
+            "whether a small positive stock would be worth keeping is not judged.",
         )
     if (found.solution.trajectory.x[:, -1] > _LOST * scales.x).any():
         return "local", recovers
@@ -112,9 +114,9 @@ def _judge_extinction(root: Root, ipopt: Ipopt) -> tuple[str, str]:
         method = "dynamic programming on a grid" if found.evidence == "grid" else "concavity"
         return (
             "optimal",
-            f"From a small remnant the best path runs {names} down to zero, by {method}.",
+            f"From a small stock the best path runs {names} down to zero, by {method}.",
         )
-    return "local", f"From a small remnant the best path found runs {names} down to zero."
+    return "local", f"From a small stock the best path found runs {names} down to zero."
 
 
 def _search_from(problem: ControlProblem, root: Root, ipopt: Ipopt) -> Found | None:

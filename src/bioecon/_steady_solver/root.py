@@ -89,9 +89,9 @@ class Root:
             words = regime(problem, scales, self.x, self.u, 0.0, binding)
             prices = self.z[steady.costates]
             return long_run_regime(words, scales, prices) if steady.has_costates else words
-        gone = [f"{name} = 0" for name in np.array(problem.equations.states)[self.extinct]]
         if self.extinct.all():
-            return ", ".join(gone)
+            return "extinct"
+        gone = [f"{name} extinct" for name in np.array(problem.equations.states)[self.extinct]]
         # What binds on a stock that is gone is an accident of how it went.
         lives = np.r_[~self.extinct, acts_on(problem, scales, self.x, self.u, ~self.extinct)]
         constraints = [

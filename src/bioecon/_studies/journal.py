@@ -76,7 +76,7 @@ class Journal:
     def __init__(self, out: str | os.PathLike[str], study: Study) -> None:
         self.file = expanded(f"{os.fspath(out)}.journal")
         self._rows: dict[str, Row] = {}
-        ipopt = study.ipopt
+        ipopt, self._states = study.ipopt, study.problem.equations.states
         self._solver = {"bioecon": release(), "route": ipopt.route, "options": ipopt.options}
         header = {
             "format": FORMAT,
@@ -108,6 +108,11 @@ class Journal:
                 f"{self.file} cannot be written: {error.strerror}. The rows so far are kept."
             ) from error
 
+    def _is_finished(self) -> bool:
+        """A sweep writes its table last."""
+        table = self.file.with_suffix("")
+        return table.is_file() and table.stat().st_mtime_ns >= self.file.stat().st_mtime_ns
+
     def _resumed(self, header: dict[str, Any]) -> bool:
         """Take the rows from the file. False if it is a journal with no result to lose."""
         advice = "Write to another file, or delete it to start again."
@@ -120,11 +125,14 @@ class Journal:
                 fault = f"has format {found['format']} {found['version']}, not {FORMAT} {VERSION}"
             elif all(entry["row"]["status"] == "invalid" for entry in entries):
                 return False
+            elif found["fingerprint"] != header["fingerprint"] and self._is_finished():
+                os.replace(self.file, f"{self.file}.previous")
+                return False
             elif found["fingerprint"] != header["fingerprint"]:
-                fault = "holds results of a different model or different settings"
+                fault = "holds an unfinished sweep of a different model or different settings"
             else:
                 self._rows = {
-                    json.dumps(entry["point"]): _restored(entry["row"])
+                    json.dumps(entry["point"]): _restored(entry["row"], self._states)
                     for entry in entries
                     if entry["row"]["status"] == "ok" or entry.get("solver") == self._solver
                 }
@@ -137,7 +145,14 @@ class Journal:
         raise ModelError(f"{self.file} {fault}. {advice}")
 
 
-def _restored(row: Row) -> Row:
+def _restored(row: Row, states: list[str]) -> Row:
+    # Release 0.1 wrote "X = 0" for a stock that is extinct, which has no shadow price.
+    if isinstance(words := row.get("regime"), str):
+        price = {name: row.get(f"shadow_{name}", 0.0) for name in states}
+        gone = {f"{n} = 0": f"{n} extinct" for n in states if price[n] != price[n]}
+        parts = words.split(", ")
+        is_empty = len(gone) == len(states) and parts == list(gone)
+        row["regime"] = "extinct" if is_empty else ", ".join(gone.get(p, p) for p in parts)
     if "frame" in row:
         row["frame"] = pd.DataFrame(**row["frame"]).rename_axis("time")
     return row

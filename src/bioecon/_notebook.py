@@ -7,6 +7,7 @@ import pandas as pd
 
 from ._display.markup import Html, joined, output_cell, rounded, table, tag
 from ._results.path import Path, shown_phases
+from ._results.remarks import remarks
 from ._steady.equilibria import Equilibrium
 from ._steady.states import SteadyState
 
@@ -20,6 +21,7 @@ def path_html(path: Path) -> str:
     return output_cell(
         tag("p", tag("strong", path.name), summary),
         phases_html(path),
+        *(tag("p", f"{each[0].upper()}{each[1:]}.") for each in remarks(path)),
         frame_html(path, _ROWS_IN_A_NOTEBOOK),
         "" if path.certificate is None else tag("pre", path.certificate),
     )

@@ -10,6 +10,7 @@ from .._notebook import frame_html, phases_html
 from .._plots.elasticities import elasticity_bars
 from .._results.certificate import spans_text
 from .._results.path import Path
+from .._results.remarks import remarks
 from .._rules.rule import Rule
 from .parts import aside, inline_figure, one_sided_notice, without_notice
 
@@ -22,7 +23,7 @@ def summary(model: Model, path: Path) -> Html:
     if terminal == "infinite":
         scope = f"over an infinite horizon, of which this page shows the first {span}"
     elif terminal == "periodic":
-        scope = f"over a cycle of {span}, which closes with the stocks that it opens with"
+        scope = f"over a cycle of {span}, which ends with the stocks that it starts with"
     elif terminal == "free":
         scope = f"over {span}, with a free end"
     else:
@@ -35,6 +36,7 @@ def summary(model: Model, path: Path) -> Html:
             f"{n} = {rounded(path.long_run[n])} {path.units[n]}".strip() for n in path.initial
         )
         ending = f" The path tends to {', '.join(stocks)}."
+    ending += "".join(f" {each[0].upper()}{each[1:]}." for each in remarks(path))
     kind = "greatest present value" if specification_of(model).sense > 0 else "least present cost"
     return tag(
         "p", f"The {kind} found is ", tag("strong", rounded(path.value)), f", {scope}.{ending}"

@@ -24,6 +24,7 @@ from .._trajectory.table import table
 from .certificate import Certificate, spans_text
 from .curves import Between, Curves
 from .frames import as_frame, number_text
+from .remarks import remarks
 from .slopes import DERIVATIVE, ELASTICITY, Measure, flagged
 
 if TYPE_CHECKING:
@@ -41,8 +42,8 @@ class Path:
     Attributes
     ----------
     frame
-        Row t has the opening states, that period's controls, outputs and payoff, and the
-        current-value shadow prices. A last row has the closing states and their prices.
+        Row t has the states at the start of period t, its controls, outputs and payoff, and the
+        current-value costates (shadow prices). The last row has the terminal states and costates.
     value
         The present value, with all that follows the last row if the horizon is infinite.
     certificate
@@ -92,7 +93,7 @@ class Path:
 
         In continuous time the frame holds each control constant over a short interval. Here it is
         the optimal control at that instant, and at a switch the one that follows. A path that was
-        simulated, edited or solved with `step` has the frame's own steps.
+        simulated, edited or solved with `step` keeps the frame's piecewise constant controls.
         """
         labels, start = self._times_within(times), self.frame.index[0]
         places = self.frame.index.get_indexer(labels, "nearest", tolerance=_SAME_TIME)
@@ -159,13 +160,13 @@ class Path:
         """The derivative of each (time, quantity) in each parameter and ``initial_<state>``.
 
         A series is shifted in every period. ``attrs["one_sided"]`` lists any constraint that is
-        about to bind or release. A free end time is the quantity ``"time"`` of the last row, and
+        on the margin of binding. A free end time is the quantity ``"time"`` of the last row, and
         that row moves with it.
         """
         return self._by_row(DERIVATIVE)
 
     def elasticities(self) -> pd.DataFrame:
-        """As `sensitivities`, in percent for one percent; NaN for a quantity that is zero."""
+        """The `sensitivities` as elasticities; NaN for a quantity that is zero."""
         return self._by_row(ELASTICITY)
 
     def value_sensitivities(self) -> pd.Series:
@@ -173,7 +174,7 @@ class Path:
         return self._of_value(DERIVATIVE)
 
     def value_elasticities(self) -> pd.Series:
-        """As `value_sensitivities`, in percent for one percent."""
+        """The `value_sensitivities` as elasticities."""
         return self._of_value(ELASTICITY)
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
@@ -213,6 +214,7 @@ class Path:
             lines.append(f"  and {more} more phases")
         if self.cycle:
             lines.append(f"  the path ends in a cycle of length {self.cycle:g}")
+        lines += [f"  {each}" for each in remarks(self)]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

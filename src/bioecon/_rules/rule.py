@@ -15,6 +15,7 @@ from bioecon_solvers import Array, checkpoint, interruptible
 from .._clock import Clock, OutOfTime
 from .._declaring.randomness import level_of
 from .._errors import ModelError, SolveError
+from .._grids import round_grid
 from .._limits import MAX_SWEEP_POINTS, require_within
 from .._model import Model, specification_of
 from .._problem.arguments import by_name
@@ -89,7 +90,7 @@ def certified(solved: Solved) -> "Rule":
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rule:
-    """What is best to do at each state.
+    """An optimal feedback rule: the best controls at each state.
 
     Attributes
     ----------
@@ -163,7 +164,7 @@ class Rule:
         return pd.Series([self._slope(name, 0) for name in base.inputs], base.inputs, name="value")
 
     def value_elasticities(self) -> pd.Series:
-        """As `value_sensitivities`, in percent for one percent."""
+        """The `value_sensitivities` as elasticities."""
         base = self._solved.problem.base
         slopes = pd.Series(
             [self._slope(name, 1) for name in base.inputs], base.inputs, name="value"
@@ -214,7 +215,7 @@ class Rule:
         problem = self._solved.problem
         chains, n = problem.specification.environments, problem.equations.n
         axes: dict[str, Any] = {
-            name: np.linspace(*ends, _VALUES[n]) for name, ends in self.domain.items()
+            name: round_grid(*ends, _VALUES[n]) for name, ends in self.domain.items()
         }
         axes |= {name: chain.values for name, chain in chains.items()}
         asked = by_name(self.name, given, "states")

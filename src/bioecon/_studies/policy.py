@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._dynamic_programming.bellman import GridSize, ValueFunction
 from .._errors import ModelError, unknown_name
+from .._grids import round_grid
 from .._model import Model, specification_of
 from .._problem.arguments import by_name, make_problem, require_solvable
 from .._problem.equations import stacked
@@ -45,7 +46,7 @@ def policy(
     solver: str | os.PathLike[str] = "cyipopt",
     search: str = "auto",
 ) -> pd.DataFrame:
-    """What is best to do, and what it is worth, at each stock of a model with one or two states.
+    """The optimal controls and the value at each stock, for a model with one or two states.
 
     Each row is the first row of an optimal path, so it is as accurate as `solve`. For a random
     model it is the table of `Rule.at`, with the rule's thresholds.
@@ -97,8 +98,7 @@ def _axes(problem: ControlProblem, scales: Scales, given: dict[str, Any]) -> dic
     # The grid's box has a margin, in which a stock may be too large to survive at all.
     box, reach = solved.grid, np.maximum(solved.reach, problem.x0)
     high = np.minimum(np.maximum(reach, box.low + _LEAST_RANGE * box.span), box.high)
-    shares = np.linspace(0, 1, _VALUES[equations.n] + 1)[1:]
-    even = box.low[:, None] + (high - box.low)[:, None] * shares
+    even = [round_grid(*ends, _VALUES[equations.n]) for ends in zip(box.low, high)]
     return {name: given.get(name, values) for name, values in zip(equations.states, even)}
 
 

@@ -28,6 +28,8 @@ _EVIDENCE = ("source", "item", "printed", "closed_form", "numerical")
 _COLUMNS = ("model", *_EVIDENCE, "status", "corrected", "note")
 _NUMBER = re.compile(r"[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
 _AGREEMENT = 1e-6
+# A source with these words is not a paper's own figure.
+_NO_PAPER = "independent calculation|illustrative"
 # How far a result may be from a printed number, in units of the last digit and away from zero.
 _LEEWAY = {"rounded": (-0.5, 0.5), "truncated": (-0.5, 1), "inexact": (-1, 1)}
 # Under other parameters a check may look for a steady state or a root that no longer exists.
@@ -96,3 +98,21 @@ def _reads_as(text: str, result: float | str, digits: str) -> bool:
     beyond = (result - float(number)) / math.copysign(unit, number)
     least, most = _LEEWAY[digits]
     return least <= beyond <= most
+
+
+def origins(table: pd.DataFrame) -> pd.Series:
+    """For each row, whether a paper prints it, has the equation for it, or has neither."""
+    is_ours = table["source"].str.contains(_NO_PAPER)
+    kinds = table["printed"].notna().map({True: "printed", False: "equation"})
+    return kinds.mask(is_ours, "other")
+
+
+def counts_text(table: pd.DataFrame) -> str:
+    count = table["status"].value_counts()
+    matches = origins(table)[table["status"] == "match"].value_counts()
+    return (
+        f"{count.get('match', 0)} matches, {count.get('erratum', 0)} known errata, "
+        f"{count.get('failure', 0)} failures\n  of the matches, {matches.get('printed', 0)} are "
+        f"printed in a paper, {matches.get('equation', 0)} follow from a paper's equations, and "
+        f"{matches.get('other', 0)} come from no paper"
+    )

@@ -10,6 +10,9 @@ from .._errors import ModelError
 from .._files.home import expanded
 from . import options
 
+_WIDTH = 100
+_RESULTS = ["printed", "closed_form", "numerical"]
+
 
 @click.command("list")
 @options.as_json
@@ -42,6 +45,7 @@ def show(model: str, as_json: bool) -> None:
 @click.argument("model", required=False)
 @options.parameters
 @options.as_json
+@click.option("--all", "every_row", is_flag=True, help="Print the rows that match, too.")
 @click.option("--out", metavar="DIR", help="Write the table and redraw the papers' figures there.")
 def reproduce(model: str | None, **given: Any) -> int:
     """Check the papers' tables and findings; a failure exits 1."""
@@ -50,7 +54,6 @@ def reproduce(model: str | None, **given: Any) -> int:
     from .. import _reproduce
     from .._files.export import to_json, write_table
     from .._files.numbers import parse_assignments
-    from .show import table_text
 
     params = parse_assignments(given["assigned"], decimal=given["decimal"])
     if params and model is None:
@@ -68,29 +71,42 @@ def reproduce(model: str | None, **given: Any) -> int:
     for name in names:
         tables.append(table := _reproduce.reproduce(name, params))
         if not given["as_json"]:
-            shown = table.drop(columns=["model", "note"])
-            click.echo(
-                f"{name}: {_registry.summary(name)}\n"
-                + table_text(shown, index=False, most=len(table))
-            )
-            for note, rows in table[(table["status"] != "match") & (table["note"] != "")].groupby(
-                "note", sort=False
-            ):
-                click.echo(f"  {rows['status'].iloc[0]}, {rows['source'].iloc[0]}: {note}")
-            click.echo()
+            click.echo(f"{name}: {_reproduce.counts_text(table)}" if names[1:] else name)
+            click.echo(_rows_text(table, given["every_row"]))
         for file in _reproduce.draw_figures(name, folder) if folder else ():
             click.echo(f"wrote {file}", err=True)
     everything = pd.concat(tables, ignore_index=True)
     counts = {s: int((everything["status"] == s).sum()) for s in ("match", "erratum", "failure")}
     if folder:
         write_table(everything, folder / "reproduction.csv")
-    summary = "{match} matches, {erratum} known errata, {failure} failures".format(**counts)
-    click.echo(
-        to_json({"counts": counts, "rows": everything}).rstrip("\n")
-        if given["as_json"]
-        else summary
+    matches = _reproduce.origins(everything)[everything["status"] == "match"]
+    record = {"counts": counts, "matches": matches.value_counts(), "rows": everything}
+    summary = (
+        to_json(record).rstrip("\n") if given["as_json"] else _reproduce.counts_text(everything)
     )
+    click.echo(summary)
     return int(counts["failure"] > 0)
+
+
+def _rows_text(table: Any, every_row: bool) -> str:
+    """The errata and the failures, under their sources and with their causes."""
+    from textwrap import fill
+
+    from .._results.frames import number_text
+
+    def text(result: Any) -> str:
+        return result if isinstance(result, str) else number_text(result)
+
+    lines = []
+    shown = table if every_row else table[table["status"] != "match"]
+    for (source, status, note), rows in shown.groupby(["source", "status", "note"], sort=False):
+        head = f"{status}, {source or 'no source'}{': ' * bool(note)}{note}"
+        lines.append(fill(head, _WIDTH, initial_indent="  ", subsequent_indent="    "))
+        for row in rows.to_dict("records"):
+            keys = ["printed", "corrected"] if status == "erratum" else _RESULTS
+            parts = [f"{k.replace('_', ' ')} {text(row[k])}" for k in keys if row[k] is not None]
+            lines.append(f"      {row['item']}: {', '.join(parts)}".removesuffix(": "))
+    return "".join(f"{line}\n" for line in lines)
 
 
 COMMANDS = [list_models, show, reproduce]

@@ -227,7 +227,7 @@ def rules():
     methods = {
         "bioecon": partial(uncertainty.with_bioecon, 1),
         "bioecon, two linked stocks": partial(uncertainty.with_bioecon, 2),
-        "NumPy, by an expert": uncertainty.with_numpy,
+        "NumPy, tuned": uncertainty.with_numpy,
     }
     if find_spec("quantecon"):
         uncertainty.with_quantecon(20)  # Numba compiles at the first call.

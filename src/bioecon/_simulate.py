@@ -45,7 +45,7 @@ def simulate(
     step: float | None = None,
     start: float | None = None,
 ) -> Path:
-    """The path under given controls. Its value is that of its own periods, plus any salvage.
+    """The path under given controls. Its value counts the simulated periods and any salvage.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def simulate(
     params, initial
         As for `solve`.
     horizon
-        By default the length of the series, or 100. Past their end, the last values hold on.
+        By default the length of the series, or 100. A shorter series keeps its last value.
     step
         In continuous time, how long each value of an unindexed series holds; 1 by default.
     start

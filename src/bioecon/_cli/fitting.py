@@ -28,13 +28,13 @@ if TYPE_CHECKING:
 )
 @options.assignments("--sigma", "sigma", "Give a column a known sigma.", "COLUMN=VALUE")
 @options.assignments("--derive", "derive", "Add an output or a closing state to the table.", "NAME")
-@click.option("--errors", default="lognormal", show_default=True, help="Or normal.")
+@click.option("--errors", default="lognormal", show_default=True, help="lognormal or normal.")
 @click.option("--starts", default=4, show_default=True, help="How many starts to try.")
 @click.option("--seed", default=0, show_default=True, help="The seed of the starts and the draws.")
 @options.reading
 @options.solver
 @click.option("--save", metavar="FILE", help="Write the fit as .json.")
-@click.option("--scenario", metavar="FILE", help="Write a .toml scenario that starts at its end.")
+@click.option("--scenario", metavar="FILE", help="Write a .toml scenario for after the data.")
 @click.option("--draws", metavar="FILE", help="Write a sample for sweep --scenarios.")
 @click.option("--count", default=200, show_default=True, help="The size of that sample.")
 @click.option("--report", metavar="FILE", help="Write a page with the fit and the optimal policy.")

@@ -29,11 +29,11 @@ model = group(
     click.argument("model"),
     parameters,
     click.option("--preset", metavar="NAME", help="Start from one of the model's parameter sets."),
-    click.option("--at-means", is_flag=True, help="Hold whatever is random at its mean."),
+    click.option("--at-means", is_flag=True, help="Fix random variables at their means."),
     click.option("--encoding", metavar="NAME", help="The encoding of input files, such as cp1252."),
 )
 reading = group(
-    assignments("--column", "column", "Say which of a table's columns is which.", "NAME=HEADER"),
+    assignments("--column", "column", "Read NAME from the column headed HEADER.", "NAME=HEADER"),
     assignments("--where", "where", "Take only the rows with this value.", "HEADER=VALUE"),
     click.option("--sheet", metavar="NAME", help="The sheet to read from an xlsx file."),
 )
@@ -70,7 +70,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print everything
 out = group(
     click.option("--out", metavar="FILE", help="Write a .csv, .tsv, .xlsx, .json or .tex file."),
     click.option(
-        "--out-encoding", metavar="NAME", help="That of a .csv or .tsv file; utf-8-sig for Excel."
+        "--out-encoding", metavar="NAME", help="Encode .csv or .tsv output; utf-8-sig for Excel."
     ),
 )
 output = group(

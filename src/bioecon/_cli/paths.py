@@ -33,7 +33,7 @@ def _deliver(request: "Request", path: "Path", lines: list[str], extra: dict[str
 @options.assignments(
     "--guess", "guess", "Start from a saved path, a table, or NAME=VALUE.", "START"
 )
-@click.option("--time-limit", metavar="SECONDS", help="Return the best path found by then.")
+@click.option("--time-limit", metavar="SECONDS", help="Stop with the best path found so far.")
 @click.option("--progress/--no-progress", default=None, help="Show what the solve is doing.")
 @options.output
 def solve(**given: Any) -> None:
@@ -62,7 +62,7 @@ def solve(**given: Any) -> None:
 @options.assignments("--control", "constant", "Hold a control at one value.")
 @options.output
 def simulate(**given: Any) -> None:
-    """Run the model under given controls, or under the history that ships with it."""
+    """Run the model under given controls, or under its recorded harvest history."""
     from .. import _simulate
     from .._results.saved import read_path
     from .request import Request

@@ -24,7 +24,7 @@ _span = options.group(
 )
 @_span
 @click.option("--save", metavar="FILE", help="Write a random model's rule as .json.")
-@click.option("--time-limit", metavar="SECONDS", help="Give up on a random model's rule by then.")
+@click.option("--time-limit", metavar="SECONDS", help="Fail if a random model's rule takes longer.")
 @options.search
 @options.solver
 @options.output
@@ -82,7 +82,7 @@ def policy(**given: Any) -> None:
 @click.option("--stock", metavar="NAME", help="The state or output that is the stock.")
 @options.assignments("--below", "below", "Give the risk of falling below this level.")
 @click.option("--runs", default=1000, show_default=True, help="The number of runs.")
-@click.option("--seed", default=0, show_default=True, help="The seed of their draws.")
+@click.option("--seed", default=0, show_default=True, help="The seed of the random draws.")
 @_span
 @options.output
 def compare(**given: Any) -> None:

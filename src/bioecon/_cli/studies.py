@@ -36,7 +36,7 @@ _workers = click.option(
     default="value",
     show_default=True,
     metavar="NAME",
-    help="The present value, a column, or a free end's time.",
+    help="The present value, a column, or 'time' for a free end time.",
 )
 @click.option(
     "--at", "time", type=float, metavar="TIME", help="A row of the path, in place of the long run."
@@ -115,7 +115,7 @@ def sensitivity(quantity: str, time: float | None, derivatives: bool, **given: A
 )
 @click.option("--seed", default=0, show_default=True, help="The sample's seed.")
 @_target
-@click.option("--paths", is_flag=True, help="Include every whole path.")
+@click.option("--paths", is_flag=True, help="Include each point's whole path.")
 @_workers
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @options.output
@@ -201,7 +201,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
 @_workers
 @options.output
 def regimes(**given: Any) -> None:
-    """Find where the regime changes in one --vary, or map it over two."""
+    """Find where the long-run regime changes over one parameter, or map it over two."""
     from .._files.numbers import parse_vary
     from .._studies.regimes import regime_changes, regime_map
     from .request import PROBLEM, Request

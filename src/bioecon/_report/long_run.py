@@ -107,7 +107,7 @@ class LongRun:
                 shown.iloc[largest_first].itertuples(),
                 lambda elasticity: "" if np.isnan(elasticity) else f"{elasticity:z,.3f}",
             ),
-            aside(f"In percent for one percent. A quantity that is zero has none.{cut}"),
+            aside(f"Percentage changes for a 1% rise. A zero quantity has none.{cut}"),
             one_sided_notice(slopes),
         )
 
@@ -118,7 +118,7 @@ class LongRun:
     @property
     def _why_none(self) -> str:
         if equations_of(specification_of(self.model)).uses_time:
-            return "The model depends on time itself, so it never comes to rest."
+            return "The model depends on time itself, so it has no steady state."
         if self.path.settings["terminal"] != "infinite":
             return "The horizon is finite, so there is no long run to compare with."
         return ""

@@ -39,6 +39,6 @@ def without_notice(derivatives: Callable[[], Table]) -> Table:
 
 def one_sided_notice(derivatives: pd.DataFrame | pd.Series) -> Html:
     if edges := derivatives.attrs.get("one_sided"):
-        text = f"These are one-sided, as {', '.join(edges[:5])} is about to bind or release."
+        text = f"These are one-sided, as {', '.join(edges[:5])} is on the margin of binding."
         return tag("p", text, class_="notice")
     return Html()

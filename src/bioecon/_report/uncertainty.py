@@ -49,7 +49,7 @@ def _risk_section(model: Model, rule: Rule) -> Html:
         figure,
         tag("h3", f"The distribution in the last {_PERIODS // 2} periods"),
         _table(runs.stationary().rename_axis("quantity").reset_index()),
-        aside("A drift beyond about 3 standard errors says that the runs have not settled."),
+        aside("A drift beyond about 3 standard errors means that the runs are not yet stationary."),
     )
 
 

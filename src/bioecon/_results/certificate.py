@@ -33,23 +33,24 @@ class Certificate:
     second_order
         Whether no small feasible change improves the value.
     horizon_shift
-        How far the rows and the value move when the tail is doubled; None for a finite horizon.
+        The change in the rows and the value when the periods solved beyond the horizon are doubled;
+        None for a finite horizon.
     mesh_error
-        The largest gap between an interval's closing states and those from an adaptive integrator;
+        The largest error in the states at the end of an interval, against an adaptive integrator;
         None in discrete time.
     evidence
         Why no better path is expected: "concavity" (proved), "sampled" (concavity, not proved),
-        "grid", "multistart", or "local" for no reason.
+        "grid", "multistart", or "local" if there is no such evidence.
     search
         The same, as a sentence.
     binding
-        For each bound or constraint that binds, the first and last row of each spell.
+        For each bound or constraint that binds, the first and last row of each such interval.
     solver
-        The route to IPOPT that was used.
+        The interface to IPOPT that was used.
     unchecked
-        What the rows alone could not show, or only loosely.
+        Notes on what was checked loosely or not at all.
     strategy
-        The start that led to the path.
+        The starting guess that led to the path.
     """
 
     dynamics: float

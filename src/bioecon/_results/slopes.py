@@ -49,7 +49,8 @@ def flagged(table: Table, model: str, edges: list[str]) -> Table:
     if edges:
         warnings.warn(
             f"{model}: these derivatives are one-sided, as {', '.join(edges[:_MOST_NAMED])} is "
-            "about to bind or release. They hold on the side where what binds now goes on binding.",
+            "on the margin of binding. They apply in the direction in which the same constraints "
+            "stay binding.",
             stacklevel=4,
         )
     return table

@@ -46,7 +46,7 @@ def simulate_rule(
     rule
         The result of `optimal_rule`, one from `bioecon.rules`, or a function. A function's
         arguments name what it sees, as arrays with an entry for each run. It returns the controls
-        by name. What it asks beyond the constraints is cut back, first control first.
+        by name. Infeasible controls are clipped, in the order of their declaration.
     horizon
         By default that of a finite rule, or else until the discount factor is 1e-4.
     seed

@@ -59,7 +59,7 @@ class Runs:
 
     @property
     def cut_back(self) -> Estimate:
-        """The share of periods in which the rule asked for what is not allowed."""
+        """The share of periods in which the rule's controls were infeasible and were clipped."""
         return Estimate.of(self._histories.cuts / len(self._histories.u))
 
     @cached_property
@@ -112,7 +112,7 @@ class Runs:
         """The distribution of each quantity in the second half of the runs.
 
         `drift` is the change of the mean from the third quarter to the last, in standard errors.
-        Beyond about 3 the runs have not settled: lengthen them, or there is no such distribution.
+        Beyond about 3 the runs are too short, or there is no stationary distribution.
         """
         rows, periods = {}, len(self._histories.u)
         if periods < 4:

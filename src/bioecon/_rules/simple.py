@@ -80,7 +80,7 @@ def constant_rate(rate: float, *, catch: str | None = None, stock: str | None = 
 def constant_escapement(
     level: float, *, catch: str | None = None, stock: str | None = None
 ) -> CatchRule:
-    """All of the stock above a level."""
+    """Catch all of the stock above a level."""
     level = _checked(level, "the escapement")
     return CatchRule(
         f"a constant escapement of {level:g}", lambda x: np.maximum(x - level, 0), catch, stock
@@ -127,7 +127,7 @@ def best(
 ) -> Tuned:
     """The coefficients within their `ranges` that give the best mean present value.
 
-    `family` takes them by name, and returns a rule. Every trial has the same draws, and the options
+    `family` takes them by name, and returns a rule. All candidates have the same draws. The options
     are those of `simulate_rule`.
     """
     from scipy.optimize import minimize

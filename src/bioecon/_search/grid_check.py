@@ -170,7 +170,7 @@ def account_of(solved: ValueFunction, best: Solution) -> str:
     size = " x ".join(str(len(axis)) for axis in grid.axes)
     ranges = zip(problem.equations.states, grid.low, grid.high)
     box = ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ranges)
-    caveat = "" if problem.infinite or solved.reaches_end else ", the last periods apart"
+    caveat = "" if problem.infinite or solved.reaches_end else ", except in the last periods"
     gain = overlooked_gain(solved, best.trajectory, best.value)
     share = f" ({100 * gain / abs(best.value):.2g}%)" if gain < abs(best.value) else ""
     return (

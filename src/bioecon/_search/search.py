@@ -111,7 +111,7 @@ class Search:
         has_pulses = (coarse and coarse.cycles_or_parts) or solver.starts.climbs_into_pulses
         if has_pulses and solver.starts.guess is None:
             _log_doubt(
-                "a coarse grid's paths cycle or part" if coarse else "a climb ends in pulses"
+                "a coarse grid's paths cycle or diverge" if coarse else "a climb ends in pulses"
             )
             return self.widely([])
         try:
@@ -146,7 +146,7 @@ class Search:
             return None
         if coarse := self._memo.coarse(self.problem, self.trials):
             return Found(solution, "grid", account_of(coarse.solved, solution))
-        return Found(solution, "local", "a local optimum; no rival long-run state was found")
+        return Found(solution, "local", "a local optimum; no competing steady state was found")
 
     def _doubt(self, solution: Solution) -> str:
         """The first sign that a better optimum may exist, if there is one."""
@@ -154,12 +154,14 @@ class Search:
         if solution.system.cycle_length > 1 and not problem.equations.uses_time:
             return "the path ends in a cycle"
         if problem.periodic:
-            return "a cycle may open with quite other stocks"
+            return "a cycle may start from very different stocks"
         if misses_best_control(solution):
-            return "a distant control earns more at the path's prices, or is a second peak"
+            return "the Hamiltonian has another maximum in the controls"
         if problem.equations.n > 1:
             roots = self._memo.roots(problem, self.trials)
-            return "another long-run state is in sight" if has_rival(solution, roots) else ""
+            return (
+                "the steady states suggest another long run" if has_rival(solution, roots) else ""
+            )
         coarse = self._memo.coarse(problem, self.trials)
         if coarse is None:
             return "one state that is not stationary has no cheap check"

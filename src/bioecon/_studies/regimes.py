@@ -1,4 +1,4 @@
-"""Where one regime gives way to another."""
+"""The parameter values at which the long-run regime changes."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
@@ -40,7 +40,7 @@ def regime_map(model: Model, grid: Mapping[str, Any], **options: Any) -> pd.Data
 def regime_changes(
     model: Model, name: str, low: float, high: float, *, points: int = 17, **options: Any
 ) -> pd.DataFrame:
-    """Each value of a parameter where the long-run regime changes, with that `below` and `above`.
+    """The parameter values where the long-run regime changes, and the regimes `below` and `above`.
 
     The range is scanned at `points` values, and each change is narrowed by bisection to a billionth
     of the range. The options are those of `sweep` that describe the problem.

@@ -107,7 +107,7 @@ def replanning(
 ) -> Replanning:
     """A rule for any number of states, which solves the deterministic problem in each period.
 
-    Its `bound` on the optimum comes from so many `runs` with perfect foresight. They have the draws
+    Its `bound` on the optimum is the mean of `runs` with perfect foresight. They have the draws
     that `simulate_rule` has with the same `runs` and `seed`. The other options are those of
     `optimal_rule`.
     """

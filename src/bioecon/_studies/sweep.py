@@ -82,9 +82,9 @@ def sweep(
     Raises
     ------
     ModelError
-        For an error of the set-up, which no point could escape.
+        For an error that affects every point, such as a bad solver option.
     SolveError
-        If the workers can do no more. Its ``rows`` is the table of the points that were done.
+        If the pool of workers breaks. Its ``rows`` is the table of the points that were done.
     """
     specification_of(model).require_complete()
     table, names = points_of(model, grid)

@@ -105,7 +105,7 @@ class Tail:
             refuse_endless_payoff(problem, system.scales, solution.trajectory)
         too_long = tail > _MOST_WINDOWS * window_span(problem) + _MOST_CYCLES * system.cycle_length
         if too_long or system.count - solution.rows > _MOST_PERIODS:
-            raise StalledError("The path still moves when the horizon is lengthened", "tail")
+            raise StalledError("The path does not converge as the horizon is lengthened", "tail")
 
 
 class _Doubling:
@@ -202,7 +202,7 @@ def _refuse_bubble(solution: Solution, longer: Solution) -> None:
     unfaded = (after > UNFADED * before) & (after * room[1] > _HOARD * longer.value_scale)
     # A stock that has run out, or soon will, may keep its present price.
     if is_later and (unfaded & (room[1] > UNFADED * room[0])).any():
-        raise StalledError("The path found hoards a stock that it never uses")
+        raise StalledError("The path found violates the transversality condition")
 
 
 def shift_between(first: Solution, second: Solution) -> float:

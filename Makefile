@@ -21,11 +21,12 @@ lint: .venv/dev
 benchmark: .venv/base
 	$(BIN)/python benchmarks/run.py
 
+# Most of the libraries' files are never imported, so Python compiles each when it is.
 .venv/base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c constraints.txt -e .
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e .
 	touch $@
 
 .venv/dev: .venv/base
-	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e ".[dev]"
 	touch $@

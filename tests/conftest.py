@@ -3,14 +3,22 @@ import os
 # The tests run in parallel, and these matrices are too small to gain from threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import shlex
 import shutil
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 import bioecon as be
+
+
+def pytest_collection_finish():
+    """The libraries' objects last for good, and the collector need not search them each time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
@@ -48,7 +56,8 @@ def executable(tmp_path_factory):
     """A stand-in for IPOPT 3.13, or the real program that BIOECON_TEST_IPOPT names."""
     if real := os.environ.get("BIOECON_TEST_IPOPT"):
         return real
-    pounce = shutil.which("pounce", path=Path(sys.executable).parent)
+    # The program itself starts far sooner than the Python script that is installed for it.
+    pounce = shutil.which("pounce", path=Path(find_spec("pounce").origin).parent / "bin")
     command = [sys.executable, "-IS", str(Path(__file__).parent / "solvers/old_ipopt.py"), pounce]
     launcher = tmp_path_factory.mktemp("bin") / "ipopt"
     launcher.write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')

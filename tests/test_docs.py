@@ -1,14 +1,15 @@
 """The manual's code and the examples run. `console` blocks install things, and are left out."""
 
-import os
 import re
-import subprocess
-import sys
+import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
 import bioecon as be
+from bioecon import _cli
 from bioecon._cli import cli
 
 ROOT = Path(__file__).parent.parent
@@ -16,27 +17,31 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
-def run(command, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def run(command, capsys):
+    """In this process, where the libraries are loaded already."""
+    program, *arguments = shlex.split(command, comments=True)
+    assert program == "bioecon"
+    code, printed = _cli.run(arguments), capsys.readouterr()
+    assert code == 0, printed.err
+    return printed.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     text, code = page.read_text(encoding="utf-8"), {"python": "", "sh": ""}
+    for data in re.findall(r"\]\(([^)]+\.csv)\)", text):
+        shutil.copy(page.parent / data, tmp_path)
     for language, title, body in BLOCK.findall(text):
         if title:
             (tmp_path / title).write_text(body, encoding="utf-8")
         elif language in code:
             code[language] += body
-    for command in ([sys.executable, "-c", code["python"]], ["sh", "-ec", code["sh"]]):
-        run(command, tmp_path)
+    exec(code["python"], {"__name__": "__main__"})
+    for command in code["sh"].splitlines():
+        run(command, capsys)
     for scenario in tmp_path.glob("*.toml"):
-        assert "present value" in run(["bioecon", "solve", scenario], tmp_path)
+        assert "present value" in run(f"bioecon solve {scenario.name}", capsys)
     for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
         assert (page.parent / link).exists(), link
 
@@ -61,5 +66,7 @@ def test_the_reference_names_everything_public():
         ("uncertain_parameters", r"offshore idle"),
     ],
 )
-def test_an_example_runs(script, finding, tmp_path):
-    assert re.search(finding, run([sys.executable, ROOT / "examples" / f"{script}.py"], tmp_path))
+def test_an_example_runs(script, finding, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / f"{script}.py"), run_name="__main__")
+    assert re.search(finding, capsys.readouterr().out)

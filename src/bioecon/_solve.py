@@ -202,7 +202,8 @@ def require_search(problem: ControlProblem, search: str) -> None:
 def supported(problem: ControlProblem) -> Iterator[None]:
     """Report what the solvers refuse as bad input."""
     try:
-        with interruptible():
+        # The branch of a choice that is not taken may be undefined, and results are checked anyway.
+        with interruptible(), np.errstate(all="ignore"):
             yield
     except UnsupportedError as error:
         raise ModelError(f"{problem.name}: {error}") from None

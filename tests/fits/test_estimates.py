@@ -77,7 +77,7 @@ def test_an_expression_has_an_interval(fit, model):
 
 def test_intervals_cover_the_truth_about_95_times_in_100():
     """With 60 observations and three estimates, the exact share is 94%."""
-    model, repeats, hits = schaefer(), int(os.environ.get("BIOECON_DRAWS", "30")), []
+    model, repeats, hits = schaefer(), int(os.environ.get("BIOECON_DRAWS", "40")), []
     for seed in range(repeats):
         found = be.fit(model, table(seed, 60), **SCHAEFER, starts=1).table
         hits.append([found.lower[name] < TRUE[name] < found.upper[name] for name in TRUE])

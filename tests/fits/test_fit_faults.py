@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fit_models import SCHAEFER, by_scipy, schaefer, table
 
 import bioecon as be
+from fit_models import SCHAEFER, by_scipy, schaefer, table
 
 close = pytest.approx
 
@@ -47,7 +47,7 @@ def test_bad_input_is_named(data, options, message):
 def test_a_catch_that_no_allowed_stock_could_bear():
     with pytest.raises(be.InfeasibleError, match="row 1995, column 'catch' = 150000"):
         bounds = {"K": (100, 5000), "r": (0, 1)}
-        be.fit(schaefer(), changed("catch", 150_000), **SCHAEFER, bounds=bounds, starts=1)
+        be.fit(schaefer(), changed("catch", 150_000).head(10), **SCHAEFER, bounds=bounds, starts=1)
 
 
 def test_an_estimate_on_its_bound():

@@ -30,14 +30,14 @@ def fit(model):
 
 
 @pytest.mark.parametrize("shape", [0, 5e-5, 0.3, 1, 2.5])
-def test_the_built_in_model_meets_clarks_escapement_and_its_msy(model, shape):
+def test_the_built_in_model_meets_clarks_escapement_and_its_msy(shape):
+    model = be.load("surplus-production")
     params = model.params | {"shape": shape}
     (form,) = closed_forms.steady_states(params)
     found = be.solve(model, 20, params=params, search="local").long_run
     assert found[list(form["values"])].to_dict() == close(form["values"])
     derived = fitting.arguments(model, table())["derived"]
-    for name in "r", "K", "shape":
-        model[name].set_value(params[name] or 1e-12)
+    model["shape"] = shape or 1e-12
     assert derived["MSY"]() == close(be.msy(model, "catch", params=params)["catch"])
 
 

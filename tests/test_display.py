@@ -82,11 +82,13 @@ def test_brackets_and_signs_come_back_as_typed(typed):
     parsed(model_html(specification_of(model)))
 
 
+@pytest.mark.filterwarnings("ignore:.*value has no effect")
 @pytest.mark.parametrize("name", packages())
 def test_the_printed_equations_have_the_declared_values(name):
     model = be.load(name).at_means()
     record = json.loads(json.dumps(model_record(specification_of(model)), allow_nan=False))
     numbers = {**model.params, "exp": be.exp, "log": be.log, "t": 7.0}
+    numbers["Expr_if"] = lambda condition, a, b: a if condition else b
     model.t.value = 7.0
     for i, variable in enumerate([*record["states"], *record["controls"]]):
         model[variable].value = numbers[variable] = 1.3 + 0.1 * i

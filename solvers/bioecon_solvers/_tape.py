@@ -21,7 +21,10 @@ def _pyomo_form(operation: Operation) -> Form:
     def form(*arguments: Any) -> Any:
         for each in arguments:
             if type(each) not in (float, int):
-                return operation.pyomo(*arguments)
+                try:
+                    return operation.pyomo(*arguments)
+                except ZeroDivisionError:
+                    return np.nan
         with np.errstate(all="ignore"):
             return float(operation.numpy(*map(np.float64, arguments)))
 

@@ -166,7 +166,7 @@ def test_continuous_time_at_irregular_surveys(driver):
         starts=2,
     )
     assert fit.table.estimate.tolist() == close([r, K, 30], rel=1e-6)
-    assert fit.frame[driver].iloc[2] == close(given)
+    assert fit.frame[driver].loc[1.5] == close(given)
 
 
 def test_vectors_lags_and_implicit_variables_without_noise():
@@ -210,3 +210,18 @@ def test_conflicting_series_have_two_maxima_and_the_higher_wins():
     assert [row.estimate, row.lower, row.upper] == close(
         [x[costs.argmin()], *inside[[0, -1]]], abs=2e-4
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*local maxima")
+@pytest.mark.parametrize(("r", "seed"), [(2.9, 1), (3.3, 2)])
+def test_a_chaotic_stock_is_fitted_from_afar(r, seed):
+    def ricker(r, K, X):
+        return np.array([X, *(X := X * np.exp(r * (1 - X / K)) for _ in range(24))])
+
+    model = be.Model("ricker", discount_rate=0.05)
+    X, K = model.state("X", initial=300, lower=0), model.parameter("K", 1500, lower=0)
+    model.dynamics(X, X * be.exp(model.parameter("r", 0.8, lower=0) * (1 - X / K)))
+    seen = ricker(r, 500, 100) * np.exp(np.random.default_rng(seed).normal(0, 0.2, 25))
+    fit = be.fit(model, {"y": seen}, observe={"y": "X"}, estimate=["r", "K", "initial_X"], starts=2)
+    assert fit.nll < nll(np.log(seen / ricker(r, 500, 100)))
+    assert fit.table.estimate["r"] == close(r, rel=0.01)

@@ -59,6 +59,7 @@ def test_a_series_drives_the_history_and_continues_from_its_end():
     data["index"] *= data.q / 0.002
     fit = be.fit(schaefer(0.3, 2000), data, **SCHAEFER | {"estimate": ["r", "K"]}, starts=1)
     assert fit.params == close({"delta": 0.05, "r": 0.4, "K": 1000, "q": 0.004})
+    assert "q ends in 2019" in fit.notes[-1]
 
 
 def test_a_saved_fit_opens_whole_and_only_for_its_model(model, fit, tmp_path):
@@ -115,3 +116,22 @@ def test_a_random_model_is_fitted_at_its_means_and_then_has_a_rule():
     assert rule.at(fit.final).next_B[0] == close(
         closed_forms.steady_states(fit.params)[0]["values"]["B"], rel=1e-5
     )
+
+
+def test_a_parameters_column_may_go_on_into_the_future():
+    data = table(sigma=0).reindex(range(1990, 2023)).assign(q=[0.002] * 31 + [0.003, 0.004])
+    fit = be.fit(schaefer(0.3, 2000), data, **SCHAEFER | {"estimate": ["r", "K"]}, starts=1)
+    assert (fit.end, fit.params["q"]) == (2020, (0.002, 0.003, 0.004))
+
+
+def test_a_scenario_is_fitted_again_from_the_start_of_the_data(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table().to_csv("cod.csv")
+    found = []
+    for command in "surplus-production --preset fox --scenario fox.toml", "fox.toml":
+        assert run(["fit", *command.split(), "cod.csv", "--json", "--starts", "1"]) == 0
+        found.append(json.loads(capsys.readouterr().out))
+    assert found[1]["initial"]["B"] == close(found[0]["params"]["K"])
+    first, second = found[0]["frame"][1:3]
+    r, K = (found[0]["params"][name] for name in "rK")
+    assert second["B"] == close(first["B"] * (1 + r * np.log(K / first["B"])) - first["catch"])

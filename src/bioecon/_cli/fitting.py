@@ -78,16 +78,18 @@ def fit(**given: Any) -> None:
 
 def _data_and_arguments(request: "Request") -> tuple["pd.DataFrame", dict[str, Any]]:
     """A system with a `fitting` module has defaults, and takes its starts from the data."""
-    from .._files.numbers import parse_limits, parse_texts
+    from .._files.numbers import parse_limits, parse_number, parse_texts
 
     given, system = request.options, request.part("fitting")
     data, observe, relative = _read(request, system)
+    _without_another_time(request, data.index[0])
     defaults = system.arguments(request.model, data) if system else {}
     estimate = _split(given["estimate"]) or defaults.get("estimate")
     if not estimate:
         raise ModelError(f"{request.model.name}: say what to estimate, as in --estimate r,K.")
     starts = {name: v for name, v in defaults.get("params", {}).items() if name in estimate}
     bounds = parse_texts(given["bound"], "NAME=LOW:HIGH")
+    sigma = parse_texts(given["sigma"], "COLUMN=VALUE, as in cpue=0.2")
     priors = parse_texts(given["prior"], "NAME=KIND:A:B")
     return data, {
         "observe": observe,
@@ -99,9 +101,21 @@ def _data_and_arguments(request: "Request") -> tuple["pd.DataFrame", dict[str, A
             n: parse_limits(t, "--bound", decimal=request.decimal) for n, t in bounds.items()
         },
         "priors": {name: _prior(text, request.decimal) for name, text in priors.items()},
-        "sigma": request.numbers("sigma"),
+        "sigma": {n: parse_number(t, "--sigma", decimal=request.decimal) for n, t in sigma.items()},
         "derived": defaults.get("derived", {}) | {name: name for name in _split(given["derive"])},
     } | {key: given[key] for key in ("errors", "starts", "seed")}
+
+
+def _without_another_time(request: "Request", first: float) -> None:
+    """A scenario's states and series are those of its own start, which may not be the data's."""
+    if (start := request.given.get("start")) in (None, first):
+        return
+    what = f"{request.options['model']} starts in {start:g}, and the data in {first:g}"
+    if series := [name for name, v in request.given["params"].items() if isinstance(v, list)]:
+        raise ModelError(f"{what}. Give its series {series[0]!r} as a column of the data.")
+    if request.given["initial"]:
+        click.echo(f"{what}, so its initial states are left out.", err=True)
+    request.given["initial"] = request.numbers("initial")
 
 
 def _read(request: "Request", system: Any) -> tuple["pd.DataFrame", dict[str, str], list[str]]:

@@ -4,7 +4,7 @@ They are logarithmic for |v| above c, so that units and a poor start hardly matt
 reach zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,14 @@ class Axis:
             return self.size
         keeps_its_sign = any(is_open and not b for b, is_open in zip(self.bounds, self.is_open))
         return self.size * (NEAR_ZERO / REACH if keeps_its_sign else NEAR_ZERO)
+
+    def starting_at(self, start: float) -> "Axis":
+        """A start that is not within the bounds says only which of them is nearer."""
+        low, high = self.bounds
+        if not (low < start < high or (start == low == 0 and not self.is_open[0])):
+            end, inwards = (low, 1) if start <= low else (high, -1)
+            start = end + inwards * min((high - low) / 4, abs(end) / 2 or 1)
+        return replace(self, start=float(start))
 
     def place(self, value: Any) -> Any:
         return np.arcsinh(value / self.linear_below)

@@ -32,7 +32,7 @@ class Optimum:
 
     `spread` has a column for each independent direction, one standard error long, and `flat` one
     for each in which the likelihood does not change. `sides` gives, by their places, the estimates
-    and sigmas that are at their lower (0) or upper (1) bound.
+    and sigmas that are at their lower (0) or upper (1) bound. So many starts `reached` it.
     """
 
     z: Array
@@ -41,6 +41,7 @@ class Optimum:
     flat: Array
     sides: dict[int, int]
     binding: list[Limit]
+    reached: int = 1
 
     def standard_error(self, gradient: Array) -> float:
         """Of a quantity with these slopes. It is NaN if a bound holds the quantity."""

@@ -8,7 +8,7 @@ from bioecon_solvers import Array, Indices
 
 from .._problem.equations import stacked
 from .._problem.implicit import all_roots, determined
-from .._problem.problem import ControlProblem
+from .._problem.problem import INITIAL, ControlProblem
 from .problem import FitProblem
 
 # A control that is known only through an output is guessed as the best of these.
@@ -103,11 +103,15 @@ def _complete_controls(
         now[chosen:] = roots[:, 0] if roots.size else now[chosen:]
 
 
-def through_the_data(problem: FitProblem, guess: History) -> History:
+def through_the_data(
+    problem: FitProblem, estimates: Array, guess: History
+) -> tuple[Array, History]:
     """With each state that was observed directly moved onto its observations."""
-    values, states = guess.values.copy(), problem.base.equations.states
+    estimates, values, states = estimates.copy(), guess.values.copy(), problem.base.equations.states
     for series in problem.record.series:
         if series.quantity in states and not series.is_relative:
             times = problem.record.times[series.rows]
             values[states.index(series.quantity)] = np.interp(guess.times, times, series.values)
-    return History(guess.times, values, guess.is_whole)
+            if not times[0] and INITIAL + series.quantity in problem.names:
+                estimates[problem.names.index(INITIAL + series.quantity)] = series.values[0]
+    return estimates, History(guess.times, values, guess.is_whole)

@@ -29,6 +29,8 @@ _log = logging.getLogger("bioecon")
 _DRAWS_FOR_A_START, _NEAREST, _FARTHEST = 4, 3.0, 100.0
 # The sigma of least squares, and the factor by which it is less for a series that is favoured.
 _FIRST_SIGMA, _FAVOURED = 0.3, 5.0
+# The prices of breaking an equation by its state's whole size. The first weighs as an observation.
+_PRICES = np.geomspace(1, 1e4, 5) / (2 * _FIRST_SIGMA**2)
 # Solutions whose costs differ by less than this are the same.
 SAME_COST = 1e-6
 # Least squares with one weighting agree far more closely, and then need not be finished twice.
@@ -50,10 +52,7 @@ class Search:
 
     def least_squares(self, z: Array) -> Array | None:
         """The maximum with the sigmas and the observations of `z`; None if IPOPT finds none."""
-        likelihood = self.likelihood
-        lower, upper = likelihood.lower.copy(), likelihood.upper.copy()
-        for fixed in likelihood.sigmas, likelihood.observations:
-            lower[fixed] = upper[fixed] = z[fixed]
+        lower, upper = self._holding(z)
         result = self.program.solve(z, lower, upper)
         _log.debug("least squares: %s in %d iterations", result.status, result.iterations)
         is_found = result.status == "solved" and self.program.is_feasible(result.variables)
@@ -61,6 +60,31 @@ class Search:
             with suppress(StalledError):
                 return verified(self.program, result, lower, upper).z
         return result.variables if is_found else None
+
+    def eased(self, z: Array) -> list[Array]:
+        """Starts from fits in which the equations may be broken at a price, which rises.
+
+        At first each period is then fitted nearly on its own, and that has few local maxima even
+        where the dynamics are chaotic.
+        """
+        likelihood, program, found = self.likelihood, Program(self.likelihood, self.ipopt), []
+        program.drop_the_model()
+        price = program.variable()
+        gaps = [row.expression for row in likelihood.rows if row.is_equality]
+        program.maximize([*(-each for each in likelihood.terms), *(-price * g**2 for g in gaps)])
+        for each in _PRICES:
+            lower, upper = (np.r_[bound, each] for bound in self._holding(z))
+            result = program.solve(np.r_[z, each], lower, upper)
+            if result.status == "solved":
+                found.append(z := result.variables[:-1])
+        return found[-1:] + found[:1]
+
+    def _holding(self, z: Array) -> tuple[Array, Array]:
+        """The bounds that fix the sigmas and the observations as they are in `z`."""
+        lower, upper = self.likelihood.lower.copy(), self.likelihood.upper.copy()
+        for fixed in self.likelihood.sigmas, self.likelihood.observations:
+            lower[fixed] = upper[fixed] = z[fixed]
+        return lower, upper
 
     def maximum(self, z: Array) -> Optimum:
         """The local one, from the sigmas that suit the residuals at `z`."""
@@ -130,9 +154,17 @@ def distinct_optima(
     """
     problem, found = here.problem, list(known)
     by_squares: dict[float, Optimum] = {}
-    for tried, z in enumerate(points):
-        if at_least and tried >= at_least and found and (at_least == 1 or _is_settled(here, found)):
-            break
+
+    def starts() -> Iterator[Array]:
+        for tried, z in enumerate(points):
+            if at_least and tried >= at_least:
+                if found and (at_least == 1 or _is_settled(here, found)):
+                    return
+                if tried == at_least:
+                    yield from here.eased(points[0])
+            yield z
+
+    for z in starts():
         checkpoint()
         if (solved := here.least_squares(z)) is None:
             continue
@@ -151,7 +183,13 @@ def distinct_optima(
             f"exactly, as it has only {len(series.rows)}, and so its sigma has no estimate. Give "
             "that sigma, or leave the column out."
         )
-    return [o for k, o in enumerate(sound) if not k or o.cost - sound[k - 1].cost > SAME_COST]
+    distinct: list[Optimum] = []
+    for each in sound:
+        if distinct and each.cost - distinct[-1].cost <= SAME_COST:
+            distinct[-1] = replace(distinct[-1], reached=distinct[-1].reached + each.reached)
+        else:
+            distinct.append(each)
+    return distinct
 
 
 def _is_settled(here: Search, found: list[Optimum]) -> bool:
@@ -181,16 +219,14 @@ def _starts(
     points = [(_with_catchabilities(problem, *point), point[1]) for point in points]
     estimates, guess = next((point for point in points if point[1].is_whole), points[0])
     own = problem.own_count
-    axes = [replace(a, start=v) for a, v in zip(problem.axes[own:], estimates[own:].tolist())]
+    axes = [a.starting_at(v) for a, v in zip(problem.axes[own:], estimates[own:].tolist())]
     here = Search(replace(problem, axes=[*problem.axes[:own], *axes]), ipopt, guess)
     # After the first, each start favours one series.
     series = len(problem.record.series)
     weights = np.arange(len(points))[:, None] % (series + 1) == np.arange(1, series + 1)
     sigmas = _FIRST_SIGMA * _FAVOURED ** (weights.mean(axis=1, keepdims=True) - weights)
-    packed = [
-        here.likelihood.packed(values, sigma, through_the_data(problem, history))
-        for (values, history), sigma in zip(points, sigmas)
-    ]
+    moved = (through_the_data(problem, *point) for point in points)
+    packed = [here.likelihood.packed(v, sigma, h) for (v, h), sigma in zip(moved, sigmas)]
     if not (packed := [z for z in packed if np.isfinite(here.program.cost(z))]):
         raise _undefined(here, estimates, guess)
     return here, packed

@@ -95,13 +95,17 @@ def make_fit_problem(model: Specification, data: Any, options: Mapping[str, Any]
         raise ModelError(f"{name}: {both[0]!r} is in params, and is a column of the data too.")
     base = at_the_start(model, record.params | params, initial, record)
     names = _elements(base, _listed(options["estimate"]))
-    limits = {n: ends for whole, ends in bounds.items() for n in _elements(base, [whole], names)}
-    axes = [_axis(base, record, each, limits.get(each, (None, None))) for each in names]
-    axes += [
-        Axis(CATCHABILITY + str(each.column), 1.0, (0.0, np.inf), (True, True))
-        for each in record.series
-        if each.is_relative
-    ]
+    factors = [CATCHABILITY + str(each.column) for each in record.series if each.is_relative]
+    if taken := [each for each in factors if each in names]:
+        raise ModelError(
+            f"{name}: {taken[0]!r} is a parameter, and a relative column's factor too."
+        )
+    limits = dict.fromkeys([*names, *factors], (None, None))
+    limits |= {n: ends for key, ends in bounds.items() for n in _elements(base, [key], [*limits])}
+    axes = [_axis(base, record, each, limits[each]) for each in names]
+    for each in factors:
+        low, high = _narrowed(name, each, (0.0, None), limits[each])
+        axes.append(Axis(each, 1.0, (low, high), (not low, high == np.inf)))
     if repeated := [n for n in derived if n in [axis.name for axis in axes]]:
         raise ModelError(f"{name}: {repeated[0]!r} is both estimated and derived.")
     quantities = {key: closing_quantity(model, each) for key, each in derived.items()}
@@ -182,7 +186,7 @@ def _elements(
 
 @np.errstate(all="ignore")
 def _axis(base: ControlProblem, record: Record, name: str, asked: Any) -> Axis:
-    model, what = base.specification, f"{base.name}: the bounds of {name!r}"
+    model = base.specification
     if name in record.params or np.ndim(start := base.value_of(name)):
         raise ModelError(
             f"{base.name}: {name!r} is a series over time, so it cannot be estimated as one number."
@@ -190,28 +194,29 @@ def _axis(base: ControlProblem, record: Record, name: str, asked: Any) -> Axis:
     if not np.isfinite(start):
         raise ModelError(f"{base.name}: the starting value of {name!r} is {start}.")
     symbol = model.parameters.get(name) or model.states[name.removeprefix(INITIAL)]
-    if np.shape(asked) != (2,):
-        raise ModelError(f"{what} must be (low, high), with None for no limit, not {asked!r}.")
-    low, high = (
-        nearest(
-            declared if isinstance(declared, float) else far,
-            far if end is None or end == far else finite_number(end, what),
-        )
-        for declared, end, far, nearest in zip(
-            (symbol.lower, symbol.upper), asked, (-np.inf, np.inf), (max, min)
-        )
-    )
-    if low >= high:
-        raise ModelError(f"{what} leave no room: they are {low:g} and {high:g}.")
+    low, high = _narrowed(base.name, name, (symbol.lower, symbol.upper), asked)
     if low < 0 < high and start and not _is_defined(base.moved({name: 0.0}), record):
         # No estimate passes through a pole, as K would at 0.
         low, high = (0.0, high) if start > 0 else (low, 0.0)
     is_open = [np.isinf(e) or not _is_defined(base.moved({name: e}), record) for e in (low, high)]
-    if not (low < start < high or (start == low == 0 and not is_open[0])):
-        # A start that is not within the bounds says only which is nearer.
-        end, inwards = (low, 1) if start <= low else (high, -1)
-        start = end + inwards * min((high - low) / 4, abs(end) / 2 or 1)
-    return Axis(name, float(start), (low, high), (bool(is_open[0]), bool(is_open[1])))
+    return Axis(name, 0.0, (low, high), (bool(is_open[0]), bool(is_open[1]))).starting_at(start)
+
+
+def _narrowed(where: str, name: str, declared: tuple[Any, Any], asked: Any) -> tuple[float, float]:
+    """The bounds that were asked for, within those declared ones that are plain numbers."""
+    what = f"{where}: the bounds of {name!r}"
+    if np.shape(asked) != (2,):
+        raise ModelError(f"{what} must be (low, high), with None for no limit, not {asked!r}.")
+    low, high = (
+        nearest(
+            own if isinstance(own, float) else far,
+            far if end is None or end == far else finite_number(end, what),
+        )
+        for own, end, far, nearest in zip(declared, asked, (-np.inf, np.inf), (max, min))
+    )
+    if low >= high:
+        raise ModelError(f"{what} leave no room: they are {low:g} and {high:g}.")
+    return low, high
 
 
 def _is_defined(problem: ControlProblem, record: Record) -> bool:

@@ -35,9 +35,14 @@ class Program:
     def __init__(self, likelihood: Likelihood, ipopt: Ipopt) -> None:
         self.likelihood, self.ipopt = likelihood, ipopt
         self._variables, self._rows = list(likelihood.variables), list(likelihood.rows)
+        self._pieces = likelihood.pieces
         self._parts = list[Part]()
         self._block = Block(concrete=True)
         self._block.z, self._block.rows = VarList(), ConstraintList()
+
+    def drop_the_model(self) -> None:
+        """Leave out the likelihood's own rows."""
+        self._rows, self._pieces = [], []
 
     def variable(self) -> Any:
         self._variables.append(self._block.z.add())
@@ -53,7 +58,7 @@ class Program:
         parts = [*self._parts, *map(Part, terms)]
         self.nlp = Nlp(self._block, self._variables, self._rows, scales, parts)
         self.nlp.model = self.likelihood.pyomo
-        self.nlp.pieces += self.likelihood.pieces
+        self.nlp.pieces += self._pieces
         return self
 
     def solve(self, start: Array, lower: Array, upper: Array) -> IpoptResult:
@@ -65,6 +70,7 @@ class Program:
         for variable, low, high in zip(self._variables, lower.tolist(), upper.tolist()):
             variable.bounds, variable.fixed = (low, high), low == high
         nlp.model.question = self._block
+        (nlp.model.rows.activate if self._pieces else nlp.model.rows.deactivate)()
         try:
             return self.ipopt.solve(nlp, start, _HINTS)
         finally:

@@ -72,6 +72,9 @@ def read_record(
     stands_for = _stand_ins(model, rest)
     decisions = [n for n in model.controls if n in rest and n not in model.variables]
     driving = table[[*decisions, *stands_for]].apply(lambda each: _numbers(model, each))
+    # Later rows may hold nothing but the future of a parameter.
+    last = table[[*driving, *observe]].last_valid_index()
+    driving = driving if last is None else driving.loc[:last]
     labels, drivers = _driven(model, driving)
     params = {
         name: _parameter(model, table[name], labels) for name in rest if name in model.parameters
@@ -170,8 +173,9 @@ def _driven(model: Specification, table: pd.DataFrame) -> tuple[Array, dict[str,
     table = table[~is_survey]
     is_closed = len(table) > 1 and not is_given[-1] and not is_survey[-1]
     table = table.iloc[:-1] if is_closed else table
-    if len(given) > 2 and np.median(gaps := np.diff(given)) == 1 and gaps.max() > 1:
-        table = table.reindex(table.index.union([given[gaps.argmax()] + 1]))
+    # Where any rows are a period apart, a longer step is a row that is missing.
+    if (gaps := np.diff(given)).size and gaps.min() == 1 and not (gaps % 1).any():
+        table = table.reindex(table.index.union(given[:-1][gaps > 1] + 1))
     if table.isna().any(axis=None):
         row, column = np.argwhere(table.isna())[0]
         raise ModelError(
@@ -185,8 +189,9 @@ def _driven(model: Specification, table: pd.DataFrame) -> tuple[Array, dict[str,
 
 
 def _parameter(model: Specification, column: pd.Series, labels: Array) -> list[float]:
-    """A value for each whole period. That of the closing time may be missing."""
-    periods = labels[0] + np.arange(int(labels[-1] - labels[0]) + 1)
+    """A value for each whole period, and for any later ones. That of the closing time may lack."""
+    last = max(labels[-1], column.last_valid_index() or labels[-1])
+    periods = labels[0] + np.arange(int(last - labels[0]) + 1)
     values = _numbers(model, column).reindex(periods)
     if np.isnan(values.iloc[-1]) and periods[-1] == labels[-1]:
         values = values.iloc[:-1]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._estimation.estimates import Estimates
 from .._estimation.profiles import RISE, Interval
+from .._specification import shown
 
 # Estimates whose correlation is beyond this are hardly told apart, unless their standard errors are
 # below the second share of them all the same.
@@ -29,9 +30,15 @@ def remarks(found: Estimates, series: pd.DataFrame) -> Iterator[str]:
             yield f"The model meets {column} exactly, so the intervals show only rounding error."
         elif row["autocorrelation"] > _BY_CHANCE / np.sqrt(row["observations"]):
             yield (
-                f"The residuals of {column} come in runs (autocorrelation "
+                f"The residuals of {column} are autocorrelated ("
                 f"{row['autocorrelation']:.2f}). The model misses something, and the intervals "
                 "are probably too narrow."
+            )
+    for name, values in shown(found.problem.base.params).items():
+        if isinstance(values, tuple) and len(values) <= record.times[-1] + 1:
+            yield (
+                f"The series {name} ends in {record.labels[0] + len(values) - 1:g}. Its last "
+                f"value, {values[-1]:g}, stands for all later periods, and so for a whole plan."
             )
     if random := found.problem.base.specification.random:
         yield f"The fit holds {_listed(random)} at the mean, and takes all error to be in the data."
@@ -115,6 +122,11 @@ def _open_ends(found: Estimates, intervals: Mapping[str, Interval]) -> Iterator[
 
 
 def _rivals(found: Estimates) -> Iterator[str]:
+    if found.optima[1:] and 2 * found.best.reached <= sum(each.reached for each in found.optima):
+        yield (
+            f"The likelihood has at least {len(found.optima)} local maxima, and only "
+            f"{found.best.reached} of the starts led to this one. More starts may find a higher."
+        )
     for rival in found.optima[1:]:
         if (gap := rival.cost - found.best.cost) < RISE:
             values = zip(found.problem.names, found.search.likelihood.estimates_at(rival.z))

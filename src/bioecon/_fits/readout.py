@@ -42,14 +42,16 @@ def later_params(model: ControlProblem, elapsed: float) -> dict[str, Any]:
 
 @np.errstate(all="ignore")
 def history_frame(found: Estimates) -> pd.DataFrame:
-    """The closing row has only what does not depend on the controls."""
+    """On the mesh, which has every row of the data. The closing row has no controls."""
     (model, history), record = model_at(found, found.best.z), found.problem.record
-    equations, values = model.equations, history.at(record.times)
+    equations, times, values = model.equations, history.times, history.values
     x, u = values[: equations.n], values[equations.n :]
     u[:, -1] = np.nan
-    outputs = stacked(equations.reported(x, u, model.p(record.times), record.times), x.shape[1])
+    outputs = stacked(equations.reported(x, u, model.p(times), times), x.shape[1])
     columns = dict(zip(equations.columns, [*x, *u, *outputs[:-1]]))
-    return pd.DataFrame(shown(columns), pd.Index(record.labels, name="time"))
+    labels = model.labels(times)
+    labels[times.searchsorted(record.times)] = record.labels
+    return pd.DataFrame(shown(columns), pd.Index(labels, name="time"))
 
 
 def residual_frame(found: Estimates) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """From a problem to its estimates with their intervals, and to draws of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,20 +45,21 @@ def estimated(
 ) -> tuple[Estimates, dict[str, Interval]]:
     """With the interval of each estimate and of each derived quantity."""
     found = Estimates(*search(problem, ipopt, starts, seed))
-    for _ in range(_MOST_RESTARTS):
+    for restarts_left in reversed(range(_MOST_RESTARTS + 1)):
         intervals = {n: found.profile(n).interval() for n in (*problem.names, *problem.derived)}
-        ends = [z for each in intervals.values() for z in each.points]
-        higher = [z for z in ends if found.search.program.cost(z) < found.best.cost - _HIGHER]
-        if not higher:
-            return found, intervals
+        if not (restarts_left and (higher := higher_points(found, intervals))):
+            break
         optima = distinct_optima(found.search, higher, found.optima)
         if optima[0].cost > found.best.cost - SAME_COST:
             break
         found = Estimates(found.search, optima)
-    raise SolveError(
-        f"{problem.name}: the likelihood is higher far from the best maximum found, and has no "
-        "peak there. Bound the estimates, or estimate fewer."
-    )
+    return found, intervals
+
+
+def higher_points(found: Estimates, intervals: Mapping[str, Interval]) -> list[Array]:
+    """The ends of intervals at which the likelihood is above the best maximum's."""
+    ends = [z for each in intervals.values() for z in each.points]
+    return [z for z in ends if found.search.program.cost(z) < found.best.cost - _HIGHER]
 
 
 def refitted(found: Estimates, count: int, seed: int) -> tuple[list[Array], int]:

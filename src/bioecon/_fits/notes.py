@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from .._estimation.estimates import Estimates
+from .._estimation.estimates import Estimates, higher_points
 from .._estimation.profiles import RISE, Interval
 from .._specification import shown
 
@@ -20,7 +20,12 @@ _BY_CHANCE = 1.96
 
 def doubts(found: Estimates, intervals: Mapping[str, Interval]) -> list[str]:
     """Reasons not to take the estimates as they stand."""
-    return [*_limits(found), *_ridges(found), *_open_ends(found, intervals), *_rivals(found)]
+    return [
+        *_limits(found),
+        *_ridges(found),
+        *_open_ends(found, intervals),
+        *_rivals(found, intervals),
+    ]
 
 
 def remarks(found: Estimates, series: pd.DataFrame) -> Iterator[str]:
@@ -121,7 +126,17 @@ def _open_ends(found: Estimates, intervals: Mapping[str, Interval]) -> Iterator[
         )
 
 
-def _rivals(found: Estimates) -> Iterator[str]:
+def _rivals(found: Estimates, intervals: Mapping[str, Interval]) -> Iterator[str]:
+    def point(z: np.ndarray) -> str:
+        values = zip(found.problem.names, found.search.likelihood.estimates_at(z))
+        return ", ".join(f"{name} = {value:.4g}" for name, value in values)
+
+    if higher := higher_points(found, intervals):
+        gain = found.best.cost - found.search.program.cost(higher[0])
+        yield (
+            f"This is only a local maximum. The NLL is lower by {gain:.2g} at {point(higher[0])}, "
+            "where no peak was found. If such values are not plausible, bound the estimates."
+        )
     if found.optima[1:] and 2 * found.best.reached <= sum(each.reached for each in found.optima):
         yield (
             f"The likelihood has at least {len(found.optima)} local maxima, and only "
@@ -129,11 +144,9 @@ def _rivals(found: Estimates) -> Iterator[str]:
         )
     for rival in found.optima[1:]:
         if (gap := rival.cost - found.best.cost) < RISE:
-            values = zip(found.problem.names, found.search.likelihood.estimates_at(rival.z))
             yield (
                 f"Another maximum fits nearly as well (its NLL is higher by {gap:.2g}), at "
-                f"{', '.join(f'{name} = {value:.4g}' for name, value in values)}. The intervals "
-                "span both."
+                f"{point(rival.z)}. The intervals span both."
             )
 
 

@@ -32,6 +32,9 @@ _OF_THE_GRID = 0.03
 _OF_A_CONTROL, _MOST_NODES_AGREE = 200, 0.9
 # A maximum and a fixed point are found to this share of the tolerance.
 _WELL_WITHIN = 0.1
+# An error is the noise of the maxima, which more nodes only find more of, if two rounds have left
+# this share of it and the grid would still grow by this factor. So many tolerances of it are borne.
+_STALLED, _SPREADING, _NEARLY = 0.9, 1.25, 50
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Refiner:
     is_stationary: bool
 
     def run(self, grid: Grid, levels: Levels, guess: Stage | None) -> Stage:
+        earlier = [np.inf, np.inf]
         for _ in range(_MOST_ROUNDS):
             checkpoint(f"solving period {self.t} on {grid.size:,} nodes")
             stage = guess = self._solved(grid, levels, guess)
@@ -62,8 +66,12 @@ class Refiner:
             )
             # While the quadrature changes, what is near its error says nothing about the grid.
             split = self._split(grid, errors, max(1, 2 * noise), finer)
-            if finer == levels and split.size == grid.size:
+            is_noise = (
+                _STALLED * earlier[-2] < worst < _NEARLY and split.size > _SPREADING * grid.size
+            )
+            if finer == levels and (split.size == grid.size or is_noise):
                 break
+            earlier.append(worst)
             grid, levels = grid if split.size == grid.size else split, finer
         return stage
 

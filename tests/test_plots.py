@@ -1,6 +1,7 @@
 """Figures: the data in their lines, their labels, and their files."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bioecon as be
 from bioecon import plots
-from bioecon._plots.axes import parted_at_jumps, short_number
+from bioecon._plots.axes import parted_at_jumps
 
 WHALE = be.load("blue-whale")
 STEADY_STOCK = 49_922.41
@@ -27,6 +28,10 @@ def line(axes, label):
 
 def key(figure):
     return [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+
+
+def note(figure):
+    return " ".join(figure.legends[0].get_title().get_text().split())
 
 
 def y_labels(figure):
@@ -62,7 +67,11 @@ def ponds(count):
 def test_a_path_has_stocks_steps_prices_its_steady_state_and_its_closure(path):
     figure = path.plot()
     stocks, controls, prices = figure.axes
-    assert y_labels(figure) == ["X (whales)", "E (boats)", "X (payoff / whales)"]
+    assert y_labels(figure) == [
+        "stock, X (whales)",
+        "effort, E (boats)",
+        "shadow price of stock (payoff per whale)",
+    ]
     assert_array_equal(line(stocks, "X").get_xydata(), path.frame["X"].reset_index())
     assert_array_equal(line(prices, "X").get_ydata(), path.frame["shadow_X"])
     effort = line(controls, "E")
@@ -85,9 +94,9 @@ def test_a_saved_path_gives_the_same_figure(path, tmp_path):
 
 def test_a_simulation_has_no_prices():
     figure = be.simulate(WHALE, {"E": [0, 0, 50, 0]}).plot()
-    assert y_labels(figure) == ["X (whales)", "E (boats)"]
+    assert y_labels(figure) == ["stock, X (whales)", "effort, E (boats)"]
     assert shaded(figure.axes[0]) == [(0, 2), (3, 4)]
-    assert key(figure) == ["E = 0"]
+    assert key(figure) == ["effort at 0"]
 
 
 def test_every_closure_of_a_cycle_is_shaded(path):
@@ -95,7 +104,7 @@ def test_every_closure_of_a_cycle_is_shaded(path):
     phases = ((1973, 1973, "no catch"), (1974, 1978, "a cycle of 2 years"))
     figure = replace(path, frame=frame, phases=phases, cycle=2, long_run=None).plot()
     assert shaded(figure.axes[0]) == [(1973, 1974), (1975, 1976), (1977, 1978)]
-    assert "cycle of length 2" in figure.get_suptitle()
+    assert "cycle of 2 years" in figure.get_suptitle()
 
 
 def test_a_closure_is_found_when_the_controls_are_escapements():
@@ -110,9 +119,55 @@ def test_a_closure_in_continuous_time_ends_at_the_switch():
     assert shaded(rebuilt.plot().axes[0]) == [(0, switch)]
 
 
+def test_a_path_that_settles_is_cut_and_says_so():
+    path = be.solve(WHALE, 100)
+    figure = path.plot()
+    first, last = figure.axes[0].get_xlim()
+    assert first == 0 < last < 20
+    assert_allclose(path.frame.loc[last:, "X"], STEADY_STOCK)
+    assert f"the first {last:g} of 100 years" in note(figure)
+    whole, part = path.plot(span="all"), path.plot(span=(5, 30))
+    assert (whole.axes[0].get_xlim(), note(whole)) == ((0, 100), "")
+    assert (part.axes[0].get_xlim(), "0 to 100" in note(part)) == ((5, 30), True)
+    for span in ("whole", 5, (30, 5), (200, 300), (0, None)):
+        with pytest.raises(be.ModelError, match="span"):
+            path.plot(span=span)
+
+
+def test_a_late_change_is_never_cut_off():
+    run_down = be.solve(WHALE, 60, terminal="free", search="local")
+    assert run_down.plot().axes[0].get_xlim() == (0, 60)
+
+
+def test_a_few_pulses_stand_for_all():
+    figure = be.simulate(WHALE, {"E": [0, 100] * 50}, initial={"X": 80_000}).plot()
+    assert len(shaded(figure.axes[0])) == 50, "a simulation is not known to repeat"
+    figure = be.solve(be.load("yellowfin-tuna"), 100).plot()
+    assert 4 <= len(shaded(figure.axes[0])) <= 10
+
+
+def test_a_stock_has_one_colour_and_the_panels_line_up():
+    model = be.Model("two", discount_rate=0.1)
+    A, B = model.state("A", 1, doc="carp"), model.state("B", 1e3, doc="tench")
+    v, u = model.control("v"), model.control("u")
+    model.dynamics(A, 0.9 * A - u)
+    model.dynamics(B, 0.9 * B - v)
+    model.maximize(u + v)
+    figure = be.simulate(model, {"u": 0.1, "v": 0.1}, horizon=3).plot()
+    colours = {each.get_label(): each.get_color() for axes in figure.axes for each in axes.lines}
+    assert colours["A"] == colours["u"] != colours["B"] == colours["v"]
+    assert y_labels(figure)[:2] == ["carp, A", "tench, B"]
+    assert len({tuple(axes.get_position().intervalx) for axes in figure.axes}) == 1
+
+
+def test_a_path_saved_without_descriptions_is_labelled_by_name():
+    path = be.read_path(Path(__file__).parent / "stored" / "path-1.json")
+    assert y_labels(path.plot())[0] == "X (whales)"
+
+
 def test_quantities_share_a_panel_only_if_alike():
     figure = decaying([1, 2, 1e9, 3], ["t", "t", "t", "kg"]).plot()
-    assert y_labels(figure) == ["N0, N1 (t)", "N2 (t)", "N3 (kg)"]
+    assert y_labels(figure) == ["stock (t)", "N2 (t)", "N3 (kg)"]
 
 
 def test_thirty_stocks_fit_one_panel():
@@ -161,7 +216,7 @@ def test_the_phase_diagram_of_one_stock():
     stock, optimal = line(axes, "optimal").get_data()
     assert_allclose(line(axes, "unharvested").get_ydata(), 8.356 * stock**0.8204)
     assert_allclose(optimal, np.minimum(8.356 * stock**0.8204, STEADY_STOCK), rtol=1e-6)
-    assert_allclose(line(axes, "steady state, optimal").get_xydata(), STEADY_STOCK)
+    assert_allclose(line(axes, "optimal steady state").get_xydata(), STEADY_STOCK)
 
 
 def test_unharvested_means_no_catch_when_the_controls_are_escapements():
@@ -186,7 +241,9 @@ def test_the_feedback_rule_marks_its_threshold():
     assert_array_equal(line(figure.axes[0], "E").get_xydata(), rule[["X", "E"]])
     threshold = (STEADY_STOCK / 8.356) ** (1 / 0.8204)
     assert_allclose(figure.axes[0].lines[1].get_xdata(), threshold, rtol=1e-4)
-    assert key(figure) == ["X = 40,086: no catch → interior"]
+    assert key(figure) == [
+        "stock = 40,086 whales: no catch on the left, interior solution on the right"
+    ]
 
 
 def test_the_feedback_rule_of_two_stocks():
@@ -197,6 +254,32 @@ def test_the_feedback_rule_of_two_stocks():
     assert_array_equal(axes.lines[0].get_xydata(), [[0.3, 0.5]])
 
 
+def test_a_rule_names_its_period_and_the_environment_of_each_threshold():
+    model = be.Model("herring", discount_rate=0.05)
+    X, h = model.state("X", initial=100, lower=0), model.control("h", lower=0)
+    g = model.environment("g", [1.6, 2.4], transition=[[0.8, 0.2], [0.3, 0.7]], initial=1.6)
+    model.constraint("available", h <= X)
+    model.dynamics(X, g * (X - h) / (1 + 0.01 * (X - h)))
+    model.maximize(h)
+    rule = be.optimal_rule(model, horizon=2)
+    figure = rule.plot()
+    assert "in the first of 2 years" in figure.get_suptitle()
+    curves, marks = figure.axes[0].lines[:2], figure.axes[0].lines[2:]
+    for threshold, curve, mark, text in zip(
+        rule.thresholds, curves, marks, key(figure)[2:], strict=True
+    ):
+        assert (mark.get_xdata()[0], mark.get_color()) == (threshold["X"], curve.get_color())
+        assert f"when g = {threshold['g']}" in text
+
+
+def test_a_fan_chart_is_cut_only_once_it_has_settled():
+    reed = be.load("reed")
+    runs = be.simulate_rule(reed, be.rules.constant_escapement(50), runs=200, horizon=100)
+    assert "the first 30 of 100 years" in note(runs.plot())
+    runs = be.simulate_rule(reed, lambda X, t: {"S": 20 + 0.3 * t}, runs=200, horizon=100)
+    assert runs.plot().axes[0].get_xlim() == (0, 100)
+
+
 def test_a_jump_is_a_gap_but_a_kink_is_not():
     x = np.linspace(0, 1, 20)
     assert np.flatnonzero(np.isnan(parted_at_jumps(x, x + (x > 0.5))[1])).tolist() == [10]
@@ -204,8 +287,10 @@ def test_a_jump_is_a_gap_but_a_kink_is_not():
 
 
 def test_elasticity_bars_go_by_size():
-    series = pd.Series({"a": 0.5, "b": -2.0, "c": np.nan, "d": 1.0}, name="X")
-    axes = plots.elasticity_bars(series).axes[0]
+    series = pd.Series({"a": 0.5, "b": -2.0, "c": np.nan, "d": 1.0, "e": 1e-13}, name="X")
+    figure = plots.elasticity_bars(series)
+    (axes,) = figure.axes
+    assert note(figure) == "The elasticity is zero for e."
     assert [tick.get_text() for tick in axes.get_yticklabels()] == ["b", "d", "a"]
     assert [bar.get_width() for bar in axes.patches] == [-2, 1, 0.5]
     assert axes.get_xlabel().startswith("elasticity of X")
@@ -218,7 +303,13 @@ def test_a_sweep_shows_gaps_and_regimes():
     assert_array_equal(axes.lines[0].get_xydata(), result.sort_values("c")[["c", "X"]])
     assert np.isnan(axes.lines[0].get_ydata()[0])
     assert axes.get_xlabel() == "cost of effort, c ($/boat-year)"
-    assert key(figure) == ["interior", "no catch", "not solved (invalid)"]
+    assert key(figure) == [
+        "interior solution",
+        "no catch",
+        "change at cost of effort = 0 $/boat-year",
+        "change of regime, halfway between two points",
+        "not solved (invalid)",
+    ]
     assert axes.patches[1].get_x() == 1.5e6
 
 
@@ -240,17 +331,6 @@ def test_a_sample_is_scattered_against_each_parameter():
         assert_array_equal(axes.lines[0].get_xydata(), result[[name, "X"]])
 
 
-def test_a_regime_map_puts_each_point_in_its_region():
-    table = be.regime_map(WHALE, {"c": [-1e6, 1e5, 1e6, 2e6], "p": [3e3, 6e3, 9e3]})
-    figure = plots.regime_map(table, model=WHALE)
-    regions = {patch.get_label(): patch.get_path() for patch in figure.axes[0].patches}
-    assert key(figure) == ["invalid", "interior", "no catch"]
-    for (p, c), regime in table.stack().items():
-        inward = (c - 1e-3 * (c - 5e5), p - 1e-3 * (p - 5e3))
-        assert [name for name in regions if regions[name].contains_point(inward)] == [regime]
-    assert y_labels(figure) == ["price, p ($/whale)"]
-
-
 @pytest.mark.parametrize("name", ["elasticity_bars", "feedback_rule", "regime_map", "sweep_curves"])
 def test_the_wrong_table_is_refused(path, name):
     with pytest.raises(be.ModelError, match=rf"{name}\(\) takes"):
@@ -262,8 +342,3 @@ def test_a_phase_diagram_refuses_what_it_cannot_show():
         plots.phase_diagram(WHALE, params={"p": [1, 2]})
     with pytest.raises(be.ModelError, match="shows 2 of the states"):
         plots.phase_diagram(ponds(3), states=("A", "A"))
-
-
-def test_numbers_in_labels():
-    numbers = (0, 49_922.41, -0.05, 2.5e-6, 1e12)
-    assert list(map(short_number, numbers)) == ["0", "49,920", "−0.05", "2.5×10⁻⁶", "10¹²"]

@@ -42,7 +42,7 @@ def policy(**given: Any) -> None:
 
     request = Request(given)
     states = parse_vary(given["states"], decimal=request.decimal) if given["states"] else None
-    heading, about = "", {}
+    heading, about, rule = "", {}, None
     if given["horizon"] and not given["terminal"]:
         request.given["terminal"] = "free"
     if request.specification.random or any(given[key] for key in ("horizon", "terminal", "save")):
@@ -59,9 +59,13 @@ def policy(**given: Any) -> None:
     if not (table["status"] == "ok").any():
         raise SolveError(table["reason"].iloc[0])
     if given["plot"]:
+        from .._plots.rules import plot_table
         from ..plots import feedback_rule
 
-        feedback_rule(table, model=request.model, file=given["plot"])
+        if rule is None:
+            feedback_rule(table, model=request.model, file=given["plot"])
+        else:
+            plot_table(rule, table, given["plot"])
     thresholds = table.attrs["thresholds"]
     text = heading + table_text(table.drop(columns="reason"), index=False) + "\n\nThresholds\n"
     text += table_text(pd.DataFrame(thresholds), index=False) if thresholds else "none"
@@ -98,7 +102,11 @@ def compare(**given: Any) -> None:
     rules = dict(_rule(request, text, setting) for text in given["rules"] or ["optimal"])
     table = compare_rules(request.model, rules, below=request.numbers("below"), **setting)
     if given["plot"]:
-        simulate_rule(request.model, next(iter(rules.values())), **setting).plot(given["plot"])
+        from .._plots.rules import plot_runs
+
+        name, rule = next(iter(rules.items()))
+        words = "the optimal rule" if name == "optimal" else f"the rule {name}"
+        plot_runs(simulate_rule(request.model, rule, **setting), given["plot"], rule=words)
     notes = "".join(f"\n\n{rules[name]}" for name in ("optimal", "replanning") if name in rules)
     shown = table.T.rename_axis(columns=None)
     emit(request, table_text(shown, most=len(shown)) + notes, {"rules": table}, table)
@@ -158,7 +166,9 @@ def value_slopes(request: "Request", quantity: str, time: float | None, kind: st
     if request.options["plot"]:
         from ..plots import elasticity_bars
 
-        elasticity_bars(table["value"], file=request.options["plot"])
+        # Derivatives have different units, so they share no axis.
+        bars = slopes if kind == "elasticities" else rule.value_elasticities()
+        elasticity_bars(bars, model=request.model, file=request.options["plot"])
     text = table_text(table.rename_axis(None), most=len(table))
     emit(
         request, f"{kind.capitalize()} of the expected present value\n{text}", {kind: table}, table

@@ -1,4 +1,4 @@
-"""Panels, their ticks and their ranges."""
+"""Panels, their lines and their ranges."""
 
 from collections.abc import Sequence
 from math import ceil
@@ -7,86 +7,34 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from .style import COLOURS, LINE_STYLES, WIDTH, PaperFigure
+from .ticks import number_ticks
 
 MOST_NAMED_LINES = 6
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def short_number(number: float, digits: int = 4) -> str:
-    """A number for a label: 49,920, 0.05 or 2.5×10⁻⁶."""
-    if number and not 1e-4 <= abs(number) < 1e9:
-        return _scientific(number, digits)
-    return f"{float(f'{number + 0.0:.{digits}g}'):,.12g}".replace("-", "−")
-
-
-def _scientific(number: float, digits: int) -> str:
-    if not number or not np.isfinite(number):
-        return f"{abs(number):g}"
-    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
-    factor = f"{float(mantissa):.12g}×".replace("-", "−").removeprefix("1×")
-    return factor + _power_of_ten(int(exponent))
-
-
-def _power_of_ten(exponent: int) -> str:
-    return f"10{str(exponent).translate(_SUPERSCRIPTS)}"
-
-
-class PlainTicks(Formatter):
-    """Whole numbers on the ticks themselves: no offset in a corner, and no mathtext."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return short_number(x, 9)
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        if self.axis is None or not len(values):
-            return [self(value) for value in values]
-        largest = np.abs(self.axis.get_view_interval()).max()
-        if isinstance(self.axis, Axis) and self.axis.get_scale() == "log":
-            return [self(value) for value in values]
-        ticks = np.where(np.abs(values) < 1e-12 * largest, 0, values)
-        exponent = 0 if 1e-3 <= largest < 1e6 else int(np.floor(np.log10(largest)))
-        ticks, largest = ticks / 10.0**exponent, largest / 10.0**exponent
-        exact = (n for n in range(12) if np.allclose(ticks.round(n), ticks, 0, 1e-10 * largest))
-        decimals, power = next(exact, 12), f"×{_power_of_ten(exponent)}" if exponent else ""
-        return [f"{t:,.{decimals}f}{power}".replace("-", "−") if t else "0" for t in ticks]
-
-
-def number_ticks(axis: Axis, most: int = 5) -> None:
-    if axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
-    elif np.ptp(np.log10(axis.get_view_interval())) < 2:
-        # Too few powers of ten to read the scale by.
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(PlainTicks())
-    axis.set_minor_formatter(NullFormatter())
-
-
-def finish_panel(axes: Axes, across: int = 4) -> None:
+def finish_panel(axes: Axes) -> None:
     """Set readable ticks, and a range in which rounding error does not look like change."""
     low, high = axes.dataLim.intervaly
     if np.isfinite([low, high]).all() and high - low <= 1e-6 * abs(high):
         margin = 0.1 * abs(high) or 1
         axes.set_ylim(low - margin, high + margin)
-    number_ticks(axes.xaxis, across)
+    number_ticks(axes.xaxis)
     number_ticks(axes.yaxis)
 
 
-def panel_grid(count: int, height: float = 2.2) -> tuple[Figure, list[Axes]]:
-    """A figure with this many panels, two abreast."""
-    columns = min(count, 2)
+def panel_grid(count: int, height: float = 2.2, abreast: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure with this many panels of one size: in one row if they fit, or else in pairs."""
+    columns = count if count <= abreast else 2
     rows = ceil(count / columns)
-    size = (WIDTH, 0.7 + height * rows) if count > 1 else (0.75 * WIDTH, 3.8)
+    size = (WIDTH, 0.9 + height * rows) if count > 1 else (0.75 * WIDTH, 3.8)
     figure = PaperFigure(figsize=size)
-    # An odd panel out takes the whole of the last row.
-    places = [(place, place) for place in range(1, count)] + [(count, rows * columns)]
-    return figure, [figure.add_subplot(rows, columns, place) for place in places]
+    grid = figure.add_gridspec(rows, columns)
+    return figure, [figure.add_subplot(grid[place]) for place in range(count)]
 
 
 def line_looks(count: int) -> list[dict[str, Any]]:
@@ -124,9 +72,3 @@ def parted_at_jumps(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarra
     large = np.abs(np.diff(y)) > 0.1 * (np.nanmax(y) - np.nanmin(y)) + 1e-5 * np.nanmax(np.abs(y))
     places = np.flatnonzero(large & (slopes > 5 * beside)) + 1
     return np.insert(x, places, x[places]), np.insert(y, places, np.nan)
-
-
-def time_ticks(axes: Axes, most: int = 4) -> None:
-    """1981, and not 1,981."""
-    axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.8g}"))

@@ -1,6 +1,7 @@
 """The spread of many optimal paths."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,14 @@ from matplotlib.figure import Figure
 from .._errors import ModelError, unknown_name
 from .._files.atomic import File
 from .._model import Model, specification_of
-from .axes import finish_panel, panel_grid, time_ticks
+from .axes import finish_panel, panel_grid
 from .labels import Key, add_key, add_model_title, quantity_label, wrapped
+from .span import FEWEST_PERIODS, UNSEEN, chosen_span, settling_time
 from .style import COLOURS, paper_style, save_figure
+from .ticks import time_ticks
 
 _MOST_BY_DEFAULT = 6
 _BANDS = ("95%", 0.025, 0.975, 0.18), ("50%", 0.25, 0.75, 0.35)
-# The figure ends this factor after every band is within this share of its range from its last
-# value, but it has at least so many rows.
-_AFTER, _SETTLED, _FEWEST_ROWS = 1.3, 0.01, 10
 
 
 def path_bands(
@@ -26,6 +26,7 @@ def path_bands(
     *,
     model: Model | None = None,
     file: File | None = None,
+    span: Any = None,
 ) -> Figure:
     """The median of a sweep's optimal paths, with bands for the middle 50% and 95% of them.
 
@@ -37,6 +38,8 @@ def path_bands(
         The columns to draw. By default they are the first six states, controls and outputs.
     model, file
         As for `sweep_curves`.
+    span
+        As for `Path.plot`.
     """
     if not isinstance(result, pd.DataFrame) or "frame" not in result:
         raise ModelError(
@@ -55,29 +58,39 @@ def path_bands(
     paths = np.array([[np.interp(times, f.index, f[n].ffill()) for n in names] for f in frames])
     levels = [0.5, *(level for _, *ends, _ in _BANDS for level in ends)]
     quantiles = np.quantile(paths, levels, axis=0)
-    shown = times <= _last_time(times, quantiles)
-    times, key = times[shown], Key()
+    values = quantiles.reshape(-1, len(times)).T
+    # A band's edge is as easy to see as the median, on an axis that spans them all.
+    leeway = np.tile(UNSEEN * np.ptp(quantiles, axis=(0, 2)), len(levels))
+    period = specification_of(model).period if model else "period"
+    are_whole = bool((np.diff(times) == 1).all())
+    shown = chosen_span(
+        span,
+        np.r_[times, max(frame.index[-1] for frame in frames)],
+        period,
+        settled=settling_time(times, values, values[-1], leeway),
+        shortest=FEWEST_PERIODS * are_whole,
+        sequel="The bands change little after that.",
+    )
+    rows, key = shown.rows(times), Key()
+    times = times[rows]
     with paper_style():
         figure, panels = panel_grid(len(names))
-        for axes, name, (median, *ends) in zip(panels, names, quantiles[..., shown].swapaxes(0, 1)):
+        for axes, name, (median, *ends) in zip(panels, names, quantiles[..., rows].swapaxes(0, 1)):
             for (text, _, _, shade), low, high in zip(_BANDS, ends[::2], ends[1::2]):
-                key[f"{text} of paths"] = axes.fill_between(
+                key[f"middle {text} of paths"] = axes.fill_between(
                     times, low, high, alpha=shade, color=COLOURS[0], linewidth=0
                 )
             (key["median"],) = axes.plot(times, median, color=COLOURS[0], linestyle="-")
-            period = specification_of(model).period if model else "time"
-            axes.set(xlabel=period, ylabel=wrapped(quantity_label(name, model)))
+            axes.set_xlim(shown.first, shown.last)
+            axes.set(
+                xlabel=period if model else "time", ylabel=wrapped(quantity_label(name, model))
+            )
             finish_panel(axes)
-            time_ticks(axes)
+            time_ticks(axes.xaxis, are_whole=are_whole)
         missing = len(result) - len(frames)
-        left_out = f"; {missing:,} more points have no solution" if missing else ""
-        add_model_title(figure, f"{len(frames):,} optimal paths{left_out}", model)
-        add_key(figure, key)
+        left_out = f" No solution was found at {missing:,} of {len(result):,} points." * bool(
+            missing
+        )
+        add_model_title(figure, f"the spread of {len(frames):,} optimal paths", model)
+        add_key(figure, key, (shown.note + left_out).strip())
     return save_figure(figure, file)
-
-
-def _last_time(times: np.ndarray, quantiles: np.ndarray) -> float:
-    ranges = np.ptp(quantiles, axis=(0, 2))[:, None]
-    is_moving = (np.abs(quantiles - quantiles[..., -1:]) > _SETTLED * ranges).any(axis=(0, 1))
-    last = times[is_moving].max(initial=times[0])
-    return max(times[0] + _AFTER * (last - times[0]), times[:_FEWEST_ROWS][-1])

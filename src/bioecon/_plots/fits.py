@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from .._estimation.profiles import RISE
 from .._files.atomic import File
 from .._fits.fit import Fit, estimates_of
-from .axes import finish_panel, panel_grid, time_ticks
+from .axes import finish_panel, panel_grid
 from .labels import Key, add_key, add_title, symbol_label, wrapped
 from .style import COLOURS, GREY, SHADE, paper_style, save_figure
+from .ticks import time_ticks
 
 _MOST_SERIES, _MOST_OF_THE_MODEL, _MOST_PROFILES = 8, 4, 12
 # A profile is drawn up to this deviance.
@@ -32,7 +33,7 @@ def plot_fit(fit: Fit, file: File | None) -> Figure:
             (key["fitted"],) = left.plot(line, color=COLOURS[0], linestyle="-")
             left.set_ylabel(wrapped(str(column)))
             sigma = about["sigma"]
-            key["within two sigmas"] = right.axhspan(
+            key["within two standard deviations"] = right.axhspan(
                 -2 * sigma, 2 * sigma, color=SHADE, linewidth=0
             )
             right.axhline(0, color=GREY, linewidth=0.6, linestyle="-")
@@ -51,7 +52,7 @@ def plot_fit(fit: Fit, file: File | None) -> Figure:
         for axes in panels:
             axes.set(xlabel=model.period, xlim=panels[0].get_xlim())
             finish_panel(axes)
-            time_ticks(axes)
+            time_ticks(axes.xaxis)
         add_title(figure, f"{model.name}: the fit to the data", "")
         add_key(figure, key)
     return save_figure(figure, file)
@@ -67,11 +68,13 @@ def plot_profiles(fit: Fit, file: File | None) -> Figure:
             low, high = deviance.index[[0, -1]]
             (key["profile likelihood"],) = axes.plot(deviance, color=COLOURS[0], linestyle="-")
             (key["estimate"],) = axes.plot(row["estimate"], 0, "o", color="black", clip_on=False)
-            key["95% limit"] = axes.axhline(2 * RISE, color=GREY, linewidth=0.8, linestyle="--")
+            key["deviance at the 95% limits"] = axes.axhline(
+                2 * RISE, color=GREY, linewidth=0.8, linestyle="--"
+            )
             ends = np.clip([row["lower"], row["upper"]], low, high)
             if np.isfinite(ends).all():
                 key["95% interval"] = axes.axvspan(*ends, color=SHADE, linewidth=0, zorder=0)
-            axes.set(xlabel=wrapped(symbol_label(name, model), 40), ylabel="deviance")
+            axes.set(xlabel=wrapped(symbol_label(name, model)), ylabel="deviance")
             axes.set_ylim(0, _HIGHEST)
             finish_panel(axes)
         add_title(figure, f"{model.name}: profile likelihoods", "")

@@ -1,6 +1,8 @@
 """A path against time: stocks, controls and shadow prices."""
 
 from dataclasses import dataclass, replace
+from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,17 +11,34 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from .._files.atomic import File
 from .._results.path import Path
 from .axes import MOST_NAMED_LINES, add_line_scale, finish_panel, line_looks
-from .labels import SHADOW, Key, add_key, add_title, price_unit, with_unit, wrapped
+from .colours import looks_by_name
+from .labels import (
+    SHADOW,
+    Key,
+    add_key,
+    add_title,
+    described,
+    in_words,
+    legend_columns,
+    price_unit,
+    with_unit,
+    wrapped,
+)
+from .span import FEWEST_PERIODS, Span, chosen_span, settling_time
 from .style import GREY, SHADE, WIDTH, PaperFigure, paper_style, save_figure
+from .ticks import time_ticks
 from .vectors import draw_vector
 
 _ABREAST = 3
-_MOST_PANELS = 6
+_MOST_PANELS, _MOST_ROWS = 6, 5
+_LEGEND_ROW = 12
+"""Its height in points."""
+_CYCLES = 4
+"""So many cycles show that a path repeats."""
 _LIKE_SIZE = 10
 """Quantities of one unit share a panel while the largest is at most this many times another."""
 
@@ -28,7 +47,7 @@ _LIKE_SIZE = 10
 class _Panel:
     """Columns of the frame that share an axis. `relative` ones are each over their own largest.
 
-    A `vector` has a row of the figure to itself.
+    A `vector` has a panel to itself.
     """
 
     columns: list[str]
@@ -37,42 +56,77 @@ class _Panel:
     vector: str = ""
 
 
-def plot_path(path: Path, file: File | None = None) -> Figure:
+def plot_path(path: Path, file: File | None = None, span: Any = None) -> Figure:
     """The stocks, controls and shadow prices, with the steady state marked and closures shaded."""
     path = _without_noise(path)
-    rows = _rows(path)
-    spans, closure = _closures(path)
+    # The past values of a lag would only repeat another panel.
+    states = [name for name in path.initial if name not in path.settings.get("lags", ())]
+    controls = path.settings["controls"]
+    closures, closure = _closures(path)
+    shown = _span(path, span, states, closures)
+    closures = [(a, b) for a, b in closures if a < shown.last and b > shown.first]
+    frame = path.frame.iloc[shown.rows(path.frame.index.to_numpy())].copy()
+    frame.loc[frame.index[-1], controls] = np.nan
+    path = replace(path, frame=frame)
+    looks = looks_by_name(
+        path, *([n for n in names if "[" not in n] for names in (states, controls))
+    )
+    rows = _rows(_kinds(path, states))
+    columns = max(len(panels) for _, panels in rows)
     key: Key = {}
     has_lines = any(not panel.vector for _, panels in rows for panel in panels)
     if path.long_run is not None and has_lines:
         key["steady state"] = Line2D([], [], color=GREY, linestyle=":", linewidth=1)
-    if spans and has_lines:
+    if closures and has_lines:
         key[closure] = Patch(color=SHADE)
     with paper_style():
-        figure = PaperFigure(figsize=(WIDTH, 0.9 + 1.65 * len(rows)))
-        # Six columns divide evenly among one, two or three panels.
-        grid = figure.add_gridspec(len(rows), 6)
+        figure = PaperFigure(figsize=(WIDTH, 1.0 + 1.7 * len(rows)))
+        grid = figure.add_gridspec(len(rows), columns)
         for row, (kind, panels) in enumerate(rows):
-            width = 6 // len(panels)
+            legend_rows = [0]
             for place, panel in enumerate(panels):
-                axes = figure.add_subplot(grid[row, place * width : (place + 1) * width])
+                axes = figure.add_subplot(grid[row, place])
                 if panel.vector:
-                    name = panel.vector.removeprefix(SHADOW)
-                    label, is_amount = with_unit(name, panel.unit), name == panel.vector
-                    draw_vector(axes, path[panel.vector], label, is_amount=is_amount)
+                    _draw_vector(axes, path, panel)
                 else:
-                    _draw(axes, path, panel)
-                    _shade(axes, spans)
-                _time_axis(axes, path, most=width + 2)
-                if not place and (not row or rows[row - 1][0] != kind):
-                    axes.set_title(kind)
-                if row == len(rows) - 1:
+                    _draw(axes, path, panel, looks)
+                    _shade(axes, closures)
+                    legend_rows.append(_name_lines(axes, path, panel, columns))
+                axes.set_xlim(shown.first, shown.last)
+                time_ticks(axes.xaxis, are_whole=path.settings["time"] == "discrete")
+                if all(len(below) <= place for _, below in rows[row + 1 :]):
                     axes.set_xlabel(path.settings["period"])
+                if not place:
+                    first = axes
+            above = _LEGEND_ROW * max(legend_rows)
+            figure.set_figheight(figure.get_figheight() + above / 72)
+            if not row or rows[row - 1][0] != kind:
+                first.set_title(kind, pad=5 + above)
         subject = "simulation" if path.certificate is None else "optimal path"
-        ending = f", ending in a cycle of length {path.cycle:g}" if path.cycle else ""
+        period = path.settings["period"] + "s" * (path.cycle != 1)
+        ending = f", ending in a cycle of {path.cycle:g} {period}" if path.cycle else ""
         add_title(figure, f"{path.name}: {subject}{ending}", path.settings.get("doc", ""))
-        add_key(figure, key)
+        add_key(figure, key, shown.note)
     return save_figure(figure, file)
+
+
+def _span(path: Path, asked: Any, states: list[str], closures: list[tuple[float, float]]) -> Span:
+    prices = [SHADOW + name for name in states if SHADOW + name in path.frame]
+    table = path.frame[[*states, *path.settings["controls"], *prices]].ffill()
+    times, values = table.index.to_numpy(float), table.to_numpy(float)
+    shortest = FEWEST_PERIODS if path.settings["time"] == "discrete" else 0.0
+    if path.cycle and len(times) > 1:
+        # The closing row has no controls, so the last whole cycle ends before it.
+        alike = times[-2] - (times[-2] - times[:-1]) % path.cycle
+        ends = np.transpose([np.interp(alike, times, column) for column in values.T])
+        settled, sequel = settling_time(times, values[:-1], ends), "The cycle then goes on."
+        shortest = max(shortest, settled - times[0] + _CYCLES * path.cycle)
+    else:
+        edges = [edge for spell in closures for edge in spell if edge < times[-1]]
+        settled = max([settling_time(times, values, values[-1]), *edges])
+        sequel = "The path changes little after that."
+    period = path.settings["period"]
+    return chosen_span(asked, times, period, settled=settled, shortest=shortest, sequel=sequel)
 
 
 def _without_noise(path: Path) -> Path:
@@ -87,9 +141,7 @@ def _without_noise(path: Path) -> Path:
     return replace(path, frame=frame)
 
 
-def _rows(path: Path) -> list[tuple[str, list[_Panel]]]:
-    # The past values of a lag would only repeat another panel.
-    states = [name for name in path.initial if name not in path.settings.get("lags", ())]
+def _kinds(path: Path, states: list[str]) -> dict[str, list[_Panel]]:
     controls = path.settings["controls"]
     kinds = {
         "Stocks": {name: path.units[name] for name in states},
@@ -100,14 +152,25 @@ def _rows(path: Path) -> list[tuple[str, list[_Panel]]]:
             if SHADOW + name in path.frame
         },
     }
-    rows = []
+    found = {}
     for kind, units in kinds.items():
         vectors = {name.partition("[")[0]: unit for name, unit in units.items() if "[" in name}
-        rows += [(kind, [_Panel([], unit, vector=name)]) for name, unit in vectors.items()]
         units = {name: unit for name, unit in units.items() if "[" not in name}
-        panels = _panels(_sizes(path.frame[list(units)]), units)
-        abreast = 2 if len(panels) == 4 else _ABREAST
-        rows += [(kind, panels[i : i + abreast]) for i in range(0, len(panels), abreast)]
+        found[kind] = [_Panel([], unit, vector=name) for name, unit in vectors.items()]
+        found[kind] += _panels(_sizes(path.frame[list(units)]), units)
+    return found
+
+
+def _rows(kinds: dict[str, list[_Panel]]) -> list[tuple[str, list[_Panel]]]:
+    """Panels of one width, in as few columns as fit a page, so that their times line up."""
+    for abreast in range(1, _ABREAST + 1):
+        rows = [
+            (kind, panels[i : i + abreast])
+            for kind, panels in kinds.items()
+            for i in range(0, len(panels), abreast)
+        ]
+        if len(rows) <= _MOST_ROWS:
+            break
     return rows
 
 
@@ -133,7 +196,24 @@ def _panels(sizes: pd.Series, units: dict[str, str]) -> list[_Panel]:
     return panels
 
 
-def _draw(axes: Axes, path: Path, panel: _Panel) -> None:
+def _doc(path: Path, name: str) -> str:
+    """A path from an older file has no descriptions."""
+    return path.settings.get("descriptions", {}).get(name, "")
+
+
+def _label(path: Path, column: str, unit: str) -> str:
+    name = column.removeprefix(SHADOW)
+    if name == column:
+        return wrapped(with_unit(described(name, _doc(path, name)), unit), 20)
+    return wrapped(with_unit(f"shadow price of {in_words(name, _doc(path, name))}", unit), 20)
+
+
+def _draw_vector(axes: Axes, path: Path, panel: _Panel) -> None:
+    label, name = _label(path, panel.vector, panel.unit), panel.vector.removeprefix(SHADOW)
+    draw_vector(axes, path[panel.vector], name, label, is_amount=name == panel.vector)
+
+
+def _draw(axes: Axes, path: Path, panel: _Panel, looks: dict[str, dict[str, Any]]) -> None:
     table = path.frame[panel.columns]
     sizes = _sizes(table).replace(0, np.nan)
     divisors = sizes.fillna(1) if panel.relative else pd.Series(1.0, panel.columns)
@@ -141,37 +221,45 @@ def _draw(axes: Axes, path: Path, panel: _Panel) -> None:
     is_control = panel.columns[0] in path.settings["controls"]
     few = len(names) <= MOST_NAMED_LINES
     dotted = few and path.settings["time"] == "discrete" and len(table) <= 41 and not is_control
-    lines = []
-    for column, name, look in zip(panel.columns, names, line_looks(len(names))):
+    own = [looks[name] for name in names] if few else line_looks(len(names))
+    if len(names) == 1:
+        own = [own[0] | {"linestyle": "-"}]
+    for column, name, look in zip(panel.columns, names, own):
         values = table[column] / divisors[column]
         if is_control:
             # The closing row has no controls: the last step runs up to it.
             values, look = values.ffill(limit=1), look | {"drawstyle": "steps-post"}
         marker = "o" if dotted else ""
-        lines += axes.plot(table.index, values, label=name, marker=marker, markersize=2.5, **look)
+        axes.plot(table.index, values, label=name, marker=marker, markersize=2.5, **look)
         if path.long_run is not None and np.isfinite(path.long_run[column]):
             level = path.long_run[column] / divisors[column]
             ends, colour = table.index[[0, -1]], look["color"] if len(names) > 1 else GREY
             axes.plot(ends, [level] * 2, ":", color=colour, linewidth=1 if few else 0.4, zorder=1)
     if not panel.relative and sizes.max() > 100 * sizes.min() and (table.min() >= 0).all():
         axes.set_yscale("log", nonpositive="mask")
-    text = ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]}"
-    axes.set_ylabel(wrapped(with_unit(text, panel.unit), 22))
     finish_panel(axes)
-    if not few:
+
+
+def _name_lines(axes: Axes, path: Path, panel: _Panel, abreast: int) -> int:
+    """Label a panel, and return how many rows its legend has."""
+    names = [name.removeprefix(SHADOW) for name in panel.columns]
+    if len(names) == 1:
+        axes.set_ylabel(_label(path, panel.columns[0], panel.unit))
+        return 0
+    kind = "control" if names[0] in path.settings["controls"] else "stock"
+    text = kind if names == panel.columns else "shadow price"
+    axes.set_ylabel(wrapped(with_unit(text, panel.unit), 20))
+    if len(names) > MOST_NAMED_LINES:
         add_line_scale([axes], names)
-    elif len(names) > 1:
-        axes.legend(
-            lines, names, loc="lower right", bbox_to_anchor=(1, 1), ncols=min(len(names), 3),
-            borderaxespad=0, borderpad=0.2, columnspacing=1,
-        )  # fmt: skip
-
-
-def _time_axis(axes: Axes, path: Path, most: int) -> None:
-    axes.set_xlim(path.frame.index[0], path.frame.index[-1])
-    whole = path.settings["time"] == "discrete"
-    axes.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.8g}"))  # 1981, not 1,981
+        return 0
+    lines = [line for line in axes.lines if line.get_label() in names]
+    labels = [described(name, _doc(path, name)) for name in names]
+    columns = legend_columns(labels, int(15 * (WIDTH / abreast - 0.8)))
+    axes.legend(
+        lines, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0,
+        borderpad=0.2, columnspacing=1,
+    )  # fmt: skip
+    return ceil(len(names) / columns)
 
 
 def _closures(path: Path) -> tuple[list[tuple[float, float]], str]:
@@ -189,7 +277,8 @@ def _closures(path: Path) -> tuple[list[tuple[float, float]], str]:
     zero = (path.frame[controls].iloc[:-1] == 0).all(axis=1).to_numpy() & bool(controls)
     label = "closure (no catch)"
     if not closed.any():
-        label = " = ".join([*controls, "0"]) if len(controls) <= 3 else "every control at 0"
+        only = in_words(controls[0], _doc(path, controls[0])) if len(controls) == 1 else ""
+        label = f"{only or 'every control'} at 0"
     if zero[closed].all():
         closed = zero
     edges = np.flatnonzero(np.diff(np.r_[0, closed, 0])).reshape(-1, 2)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .._model import Model, specification_of
 from .._steady.states import SteadyState
 from .axes import finish_panel, parted_at_jumps
-from .labels import Key, add_key, add_model_title, quantity_label, with_unit
+from .labels import Key, add_key, add_model_title, quantity_label, symbol_words, with_unit
 from .style import COLOURS, GREY, LINE_STYLES, WIDTH, PaperFigure, paper_style
 
 # The two coincide wherever nothing is caught, so the thinner lies on top.
@@ -20,9 +20,12 @@ _CURVES: dict[str, dict[str, Any]] = {
     "unharvested": {"color": "black", "linestyle": LINE_STYLES[1], "linewidth": 1},
 }
 _VERDICTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "optimal": ("steady state, optimal", {"marker": "o", "mfc": "black"}),
-    "local": ("steady state, local", {"marker": "o", "mfc": "white"}),
-    "not_optimal": ("steady state, not optimal", {"marker": "X", "mfc": COLOURS[1], "mew": 0.5}),
+    "optimal": ("optimal steady state", {"marker": "o", "mfc": "black"}),
+    "local": ("locally optimal steady state", {"marker": "o", "mfc": "white"}),
+    "not_optimal": (
+        "steady state that is not optimal",
+        {"marker": "X", "mfc": COLOURS[1], "mew": 0.5},
+    ),
 }
 
 
@@ -30,7 +33,7 @@ def growth_diagram(model: Model, curves: pd.DataFrame, steady: Sequence[SteadySt
     """`curves` has the "optimal" and "unharvested" next stock, or rate of change, by stock."""
     state, x = curves.index.name, curves.index.to_numpy(float)
     continuous, unit = model.time == "continuous", specification_of(model).states[state].unit
-    key: Key = {}
+    words, key = symbol_words(state, specification_of(model)), Key()
     with paper_style():
         figure = PaperFigure(figsize=(0.8 * WIDTH, 4.6))
         axes = figure.subplots()
@@ -44,11 +47,11 @@ def growth_diagram(model: Model, curves: pd.DataFrame, steady: Sequence[SteadySt
         key |= _mark_steady_states(axes, steady, places)
         axes.set_xlabel(quantity_label(state, model))
         axes.set_ylabel(
-            with_unit(f"d{state}/dt", unit and f"{unit} per {model.period}")
+            with_unit(f"change in {words}, d{state}/dt", unit and f"{unit} per {model.period}")
             if continuous
-            else with_unit(f"{state} next {model.period}", unit)
+            else with_unit(f"{words} next {model.period}", unit)
         )
-        finish_panel(axes, across=5)
+        finish_panel(axes)
         add_model_title(figure, "phase diagram", model)
         add_key(figure, key)
     return figure
@@ -81,7 +84,7 @@ def plane_diagram(
         for track in tracks:
             _add_arrow(axes, track)
         axes.set(xlabel=quantity_label(pair[0], model), ylabel=quantity_label(pair[1], model))
-        finish_panel(axes, across=5)
+        finish_panel(axes)
         subject = (
             "phase diagram"
             if len(specification_of(model).states) == 2

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from .._files.atomic import File, require_writable, write_atomically
+from .ticks import replace_default_ticks
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -51,6 +52,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "legend.handlelength": 2.4,
+    "legend.title_fontsize": 8,
     "lines.linewidth": 1.5,
     "lines.markersize": 4,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
@@ -101,7 +103,9 @@ def rendered(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
 
 
 def save_figure(figure: Figure, file: File | None) -> Figure:
-    """Write the figure in the format of the file's suffix, if there is a file, and return it."""
+    """Finish the figure, write it in the format of the suffix of any file, and return it."""
+    replace_default_ticks(figure)
+    figure.align_ylabels()
     if file is not None:
         require_writable(file, FIGURE_SUFFIXES)
         write_atomically(file, rendered(figure, Path(file).suffix[1:].lower()))

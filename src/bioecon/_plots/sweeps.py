@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from .._errors import ModelError, unknown_name
 from .._files.atomic import File
-from .._model import Model
+from .._model import Model, specification_of
+from .._specification import Specification
 from .axes import (
     MOST_NAMED_LINES,
     add_line_scale,
@@ -18,13 +19,24 @@ from .axes import (
     is_geometric,
     line_looks,
     panel_grid,
-    short_number,
 )
-from .labels import Key, add_key, add_model_title, quantity_label, wrapped
+from .labels import (
+    Key,
+    add_key,
+    add_model_title,
+    level_words,
+    quantity_label,
+    regime_words,
+    symbol_words,
+    wrapped,
+)
 from .regimes import cell_edges, regime_looks
 from .style import COLOURS, GREY, MARKERS, WIDTH, PaperFigure, paper_style, save_figure
+from .ticks import short_number
 
 _MOST_BY_DEFAULT = 6
+LOCATED = 2e-4
+"""A change of regime between points this share of the range apart is given as a number."""
 
 
 def sweep_curves(
@@ -52,7 +64,20 @@ def sweep_curves(
         Where to save the figure, as PNG, SVG or PDF.
     """
     swept = _swept(result)
-    labels = {name: _label(result, name, model) for name in _quantities(result, quantities)}
+    specification = specification_of(model) if model else None
+    # Only a frontier runs over a harvest, and not over an input.
+    is_frontier = specification is not None and swept[0] in {
+        **specification.outputs,
+        **specification.controls,
+        **specification.states,
+    }
+    labels = {
+        name: wrapped(quantity_label(name, model)) if is_frontier else _label(result, name, model)
+        for name in _quantities(result, quantities)
+    }
+    inputs = [symbol_words(name, specification) for name in swept]
+    listed = " and ".join(inputs) if len(inputs) <= 2 else f"{len(inputs)} parameters"
+    subject = f"the optimum against {listed}"
     levels = result[swept].nunique().sort_values(ascending=False, kind="stable")
     is_grid = len(swept) <= 2 and levels.prod() == len(result.drop_duplicates(swept))
     with paper_style():
@@ -60,9 +85,17 @@ def sweep_curves(
             figure, key = _curves(result, list(levels.index), labels, model)
         else:
             figure, key = _scatter(result, swept, labels, model)
-        add_model_title(figure, "sweep", model)
-        add_key(figure, key)
+        add_model_title(figure, "sustainable yield frontier" if is_frontier else subject, model)
+        add_key(figure, key, _only_regime(result, specification))
     return save_figure(figure, file)
+
+
+def _only_regime(result: pd.DataFrame, model: Specification | None) -> str:
+    """With one regime there is no shading to name it."""
+    regimes = result["regime"].where(result["status"] == "ok").fillna("").unique()
+    if len(regimes) > 1 or not regimes[0]:
+        return ""
+    return f"The regime is the same at every point: {regime_words(regimes[0], model)}."
 
 
 def _swept(result: pd.DataFrame) -> list[str]:
@@ -91,8 +124,8 @@ def _quantities(result: pd.DataFrame, asked: str | Sequence[str] | None) -> list
 
 
 def _label(result: pd.DataFrame, name: str, model: Model | None) -> str:
-    label = quantity_label(name, model, room=15)
-    if name not in ("value", "value_error", "cycle") and not name.startswith("first_"):
+    label = quantity_label(name, model)
+    if name not in ("value", "value_error", "cycle", "end_time") and not name.startswith("first_"):
         # A finite horizon reports its closing row, which has no payoff.
         label = f"{'closing' if result['payoff'].isna().all() else 'long-run'} {label}"
     return wrapped(label)
@@ -102,10 +135,11 @@ def _curves(
     result: pd.DataFrame, swept: list[str], labels: dict[str, str], model: Model | None
 ) -> tuple[Figure, Key]:
     across, *coarser = swept
+    specification = specification_of(model) if model else None
     result = result.drop_duplicates(swept).sort_values(across)
-    curves = {"": result}
+    curves = {0.0: result}
     if coarser:
-        curves = {short_number(value, 6): rows for value, rows in result.groupby(coarser[0])}
+        curves = dict(iter(result.groupby(coarser[0])))
     figure, panels = panel_grid(len(labels))
     key: Key = {}
     marks: Key = {}
@@ -118,34 +152,47 @@ def _curves(
             marker = "o" if any(dots) else ""
             (line,) = axes.plot(rows[across], y, marker=marker, markevery=dots, ms=3, **look)
             if coarser and len(curves) <= MOST_NAMED_LINES:
-                key[f"{coarser[0]} = {level}"] = line
+                key[level_words(coarser[0], level, specification, 6)] = line
             if coarser:
                 marks |= _mark_changes(axes, rows, across, quantity)
         if not coarser:
-            marks |= _shade_regimes(axes, result, across)
+            marks |= _shade_regimes(axes, result, across, specification)
         marks |= _mark_doubts(axes, result, across, quantity)
-        axes.set(xlabel=wrapped(quantity_label(across, model), 36), ylabel=label)
+        axes.set(
+            xlabel=wrapped(quantity_label(across, model), 24 if len(labels) == 3 else 36),
+            ylabel=label,
+        )
         axes.set_xscale("log" if is_geometric(np.unique(result[across])) else "linear")
         axes.margins(x=0.02)
         finish_panel(axes)
     if len(curves) > MOST_NAMED_LINES:
-        add_line_scale(panels, list(curves), quantity_label(coarser[0], model))
+        add_line_scale(
+            panels, [short_number(level, 6) for level in curves], quantity_label(coarser[0], model)
+        )
     return figure, key | marks
 
 
-def _shade_regimes(axes: Axes, rows: pd.DataFrame, across: str) -> Key:
+def _shade_regimes(axes: Axes, rows: pd.DataFrame, across: str, model: Specification | None) -> Key:
     regimes = rows["regime"].where(rows["status"] == "ok").fillna("")
     looks = regime_looks(filter(None, regimes), 0.14)
     key: Key = {}
-    edges, first = cell_edges(rows[across].to_numpy(float)), 0
+    lines: Key = {}
+    values = rows[across].to_numpy(float)
+    edges, first = cell_edges(values), 0
     for name, run in groupby(regimes if len(looks) > 1 else []):
         after = first + len(list(run))
         if name:
-            key[name] = axes.axvspan(edges[first], edges[after], zorder=0, **looks[name])
+            shade = axes.axvspan(edges[first], edges[after], zorder=0, **looks[name])
+            key[regime_words(name, model)] = shade
         if first:
-            axes.axvline(edges[first], color=GREY, linewidth=0.6, zorder=1)
+            label, dashes = "change of regime, halfway between two points", "--"
+            if (gap := values[first] - values[first - 1]) <= 1.01 * LOCATED * np.ptp(values):
+                # No more digits than the gap can tell.
+                at = round(edges[first], -int(np.floor(np.log10(gap))))
+                label, dashes = f"change at {level_words(across, at, model)}", "-"
+            lines[label] = axes.axvline(edges[first], color=GREY, lw=0.6, ls=dashes, zorder=1)
         first = after
-    return key
+    return key | lines
 
 
 def _mark_changes(axes: Axes, rows: pd.DataFrame, across: str, quantity: str) -> Key:
@@ -174,7 +221,7 @@ def _mark_doubts(axes: Axes, result: pd.DataFrame, across: str, quantity: str) -
 def _scatter(
     result: pd.DataFrame, swept: list[str], labels: dict[str, str], model: Model | None
 ) -> tuple[Figure, Key]:
-    figure = PaperFigure(figsize=(max(WIDTH, 1.7 * len(swept)), 1.2 + 1.6 * len(labels)))
+    figure = PaperFigure(figsize=(max(WIDTH, 0.8 + 1.7 * len(swept)), 1.2 + 1.6 * len(labels)))
     grid = figure.subplots(len(labels), len(swept), sharex="col", sharey="row", squeeze=False)
     regimes = list(result[result["status"] == "ok"].groupby("regime"))
     key: Key = {}
@@ -182,9 +229,12 @@ def _scatter(
         row[0].set_ylabel(wrapped(label, 22))
         for axes, across in zip(row, swept):
             for (name, rows), colour, marker in zip(regimes, cycle(COLOURS[:6]), cycle(MARKERS)):
-                (key[name],) = axes.plot(rows[across], rows[quantity], marker, color=colour, ms=3)
+                words = regime_words(name, specification_of(model) if model else None)
+                (key[words],) = axes.plot(rows[across], rows[quantity], marker, color=colour, ms=3)
             key |= _mark_doubts(axes, result, across, quantity)
-            finish_panel(axes, across=4 if len(swept) <= 2 else 2)
+            finish_panel(axes)
     for axes, across in zip(grid[-1], swept):
+        # Three long numbers do not fit side by side under so narrow a panel.
+        axes.tick_params("x", labelrotation=45 * (len(swept) > 3))
         axes.set_xlabel(wrapped(quantity_label(across, model), 72 // min(len(swept), 4)))
     return figure, key

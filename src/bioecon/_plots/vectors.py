@@ -7,15 +7,15 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .axes import finish_panel
-from .labels import wrapped
 from .style import COLOURS
+from .ticks import number_ticks
 
 # Values that span more than this factor get a logarithmic scale, of at most the second.
 _WIDE, _WIDEST = 300, 1e6
 _MOST_TICKS = 6
 
 
-def draw_vector(axes: Axes, table: pd.DataFrame, label: str, *, is_amount: bool) -> None:
+def draw_vector(axes: Axes, table: pd.DataFrame, name: str, label: str, *, is_amount: bool) -> None:
     """`table` is time by label. A closing row with no values ends the last step."""
     is_stepped = bool(table.iloc[-1].isna().all())
     names = [", ".join(map(str, each if type(each) is tuple else [each])) for each in table]
@@ -23,7 +23,7 @@ def draw_vector(axes: Axes, table: pd.DataFrame, label: str, *, is_amount: bool)
         layers = axes.stackplot(
             table.index, table.ffill(limit=1).T, colors=COLOURS, step="post" if is_stepped else None
         )
-        axes.set_ylabel(wrapped(label, 22))
+        axes.set_ylabel(label)
         finish_panel(axes)
         axes.legend(layers[::-1], names[::-1], loc="center left", bbox_to_anchor=(1, 0.5))
         return
@@ -38,11 +38,14 @@ def draw_vector(axes: Axes, table: pd.DataFrame, label: str, *, is_amount: bool)
         cmap="RdBu_r" if isinstance(norm, CenteredNorm) else "viridis",
         rasterized=True,
     )
-    axes.yaxis.set_major_locator(MaxNLocator(_MOST_TICKS, integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(
+        MaxNLocator(_MOST_TICKS, integer=True, min_n_ticks=min(len(names), 3))
+    )
     axes.yaxis.set_major_formatter(
         FuncFormatter(lambda place, _: names[round(place)] if 0 <= place < len(names) else "")
     )
-    axes.figure.colorbar(cells, ax=axes, label=wrapped(label, 22), pad=0.01, aspect=12)
+    axes.set_ylabel(f"element of {name}")
+    number_ticks(axes.figure.colorbar(cells, ax=axes, label=label, pad=0.01, aspect=12).ax.yaxis)
 
 
 def _scale(values: np.ndarray) -> Normalize:

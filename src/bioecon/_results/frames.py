@@ -7,7 +7,7 @@ import pandas as pd
 from bioecon_solvers import Array
 
 from .._problem.problem import ControlProblem
-from .._specification import shown
+from .._specification import Specification, shown
 
 # Numbers in this range are shown whole, with their thousands marked.
 _WHOLE_FROM, _WHOLE_BELOW = 1e6, 1e15
@@ -32,6 +32,9 @@ def description(problem: ControlProblem, **options: Any) -> dict[str, Any]:
         settings["end_times"] = list(end_times)
     if specification.lags:
         settings["lags"] = list(specification.lags)
+    settings["descriptions"] = {specification.whole(n): s.doc for n, s in symbols.items() if s.doc}
+    if acts_on := _stocks_acted_on(specification):
+        settings["acts_on"] = acts_on
     vectors = {specification.whole(name) for name in symbols} & specification.vectors.keys()
     if vectors:
         indexes = specification.vectors.items()
@@ -48,6 +51,20 @@ def description(problem: ControlProblem, **options: Any) -> dict[str, Any]:
         },
         "units": {name: symbol.unit for name, symbol in symbols.items()},
     }
+
+
+def _stocks_acted_on(specification: Specification) -> dict[str, list[str]]:
+    """Those in whose dynamics each control appears, if there is a choice. Figures colour by it."""
+    stocks = [
+        name
+        for name in specification.states
+        if name not in (*specification.lags, *specification.totals) and "[" not in name
+    ]
+    found: dict[str, list[str]] = {}
+    for stock in stocks if len(stocks) > 1 else []:
+        for control in specification.controls_in(specification.dynamics[stock]):
+            found.setdefault(control, []).append(stock)
+    return found
 
 
 def as_frame(rows: Array, labels: Array, columns: list[str]) -> pd.DataFrame:

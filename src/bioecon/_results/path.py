@@ -177,11 +177,20 @@ class Path:
         """The `value_sensitivities` as elasticities."""
         return self._of_value(ELASTICITY)
 
-    def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the stocks, controls and shadow prices, and save them as PNG, SVG or PDF."""
+    def plot(
+        self,
+        file: str | os.PathLike[str] | None = None,
+        *,
+        span: str | tuple[float, float] | None = None,
+    ) -> "Figure":
+        """Draw the stocks, controls and shadow prices, and save them as PNG, SVG or PDF.
+
+        A path that settles early is drawn until it has, and the figure says so. `span` asks for
+        ``"all"`` of it, or for ``(first, last)`` times.
+        """
         from .._plots.path import plot_path
 
-        return plot_path(self, file)
+        return plot_path(self, file, span)
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write everything to a .json file that `read_path` opens, or the frame as a table."""

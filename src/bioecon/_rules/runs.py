@@ -126,11 +126,16 @@ class Runs:
         names = ["mean", "mean_se", "sd", *(f"{q:.0%}" for q in QUANTILES), "drift"]
         return pd.DataFrame.from_dict(rows, "index", columns=names)
 
-    def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw fan charts of the states, the controls and the outputs."""
+    def plot(
+        self,
+        file: str | os.PathLike[str] | None = None,
+        *,
+        span: str | tuple[float, float] | None = None,
+    ) -> "Figure":
+        """Draw fan charts of the states, controls and outputs. `span` is as for `Path.plot`."""
         from .._plots.rules import plot_runs
 
-        return plot_runs(self, file)
+        return plot_runs(self, file, span)
 
     def __repr__(self) -> str:
         size = f"{len(self.values):,} runs of {len(self._histories.u)} periods"

@@ -13,6 +13,8 @@ from .rules import value_slopes
 if TYPE_CHECKING:
     from .request import Request
 
+# A range with no count is scanned at so many points, and a smooth curve takes the second number.
+_SCANNED, _DRAWN = 17, 49
 _target = click.option(
     "--target",
     type=click.Choice(["path", "steady", "rule"]),
@@ -201,19 +203,21 @@ def _cluster(address: str | None) -> Iterator[Any]:
 @_workers
 @options.output
 def regimes(**given: Any) -> None:
-    """Find where the long-run regime changes over one parameter, or map it over two."""
+    """Find where the long-run regime changes over one parameter, or map it over two.
+
+    A range needs no count: --vary delta=0.01:1.5.
+    """
     from .._files.numbers import parse_vary
     from .._studies.regimes import regime_changes, regime_map
     from .request import PROBLEM, Request
     from .show import emit, table_text
 
     request = Request(given)
-    grid = parse_vary(given["vary"], decimal=request.decimal)
+    texts = [text + f":{_SCANNED}" * (text.count(":") == 1) for text in given["vary"]]
+    grid = parse_vary(texts, decimal=request.decimal)
     arguments = {"target": given["target"], **request.arguments(*PROBLEM)}
-    if len(grid) not in (1, 2) or (given["plot"] and len(grid) == 1):
-        raise ModelError(
-            "give --vary once for the changes, or twice for a map, which --plot can draw."
-        )
+    if len(grid) not in (1, 2):
+        raise ModelError("give --vary once for the changes, or twice for a map.")
     if len(grid) == 1:
         ((name, values),) = grid.items()
         table = regime_changes(
@@ -222,14 +226,33 @@ def regimes(**given: Any) -> None:
         text = (
             table_text(table, index=False) if len(table) else "The regime is the same throughout."
         )
+        if given["plot"]:
+            _draw_changes(request, name, values, table[name].tolist(), arguments)
     else:
-        table = regime_map(request.model, grid, workers=given["workers"], **arguments)
+        arguments |= {"workers": given["workers"], "locate": bool(given["plot"])}
+        table = regime_map(request.model, grid, **arguments)
         if given["plot"]:
             from .. import plots
 
             plots.regime_map(table, model=request.model, file=given["plot"])
         text, table = table_text(table), table.stack().rename("regime").reset_index()
     emit(request, text, {"regimes": table}, table)
+
+
+def _draw_changes(
+    request: "Request", name: str, values: list[float], changes: list[float], arguments: Any
+) -> None:
+    """A sweep with a point just either side of each change, so that the figure has it in place."""
+    import numpy as np
+
+    from .._plots.sweeps import LOCATED, sweep_curves
+    from .._studies.sweep import sweep
+
+    low, high = min(values), max(values)
+    beside = np.add.outer(changes, LOCATED * (high - low) * np.array([-0.5, 0.5])).clip(low, high)
+    points = np.union1d(np.linspace(low, high, max(len(values), _DRAWN)), beside)
+    result = sweep(request.model, {name: points}, workers=request.options["workers"], **arguments)
+    sweep_curves(result, model=request.model, file=request.options["plot"])
 
 
 COMMANDS = [sensitivity, sweep, regimes]

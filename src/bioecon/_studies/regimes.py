@@ -22,19 +22,70 @@ Side = tuple[Array, Row]
 
 # A change is placed to this share of the range, which is about what a solution can tell.
 _ACCURACY = 1e-9
+# On a map it is placed within this share of the range, which is about the width of its line.
+_ON_A_MAP = 1 / 250
+# Within this share of the range from a change, a failure only means that the two regimes tie.
+_TIE = 1e-5
 
 
-def regime_map(model: Model, grid: Mapping[str, Any], **options: Any) -> pd.DataFrame:
+def regime_map(
+    model: Model, grid: Mapping[str, Any], *, locate: bool = False, **options: Any
+) -> pd.DataFrame:
     """The long-run regime over two parameters: the first across, the second down.
 
     A point that could not be solved shows its status. The options are those of `sweep`.
+
+    With `locate`, each change between neighbouring points is narrowed by bisection to 0.4% of the
+    range, for `plots.regime_map` to draw. ``attrs["boundaries"]`` lists them: the point ``at``, the
+    neighbours ``from`` and ``to``, and the regimes ``below`` and ``above``.
     """
     if not isinstance(grid, Mapping) or len(grid) != 2:
         raise ModelError("a regime map takes a mapping with the values of exactly two parameters.")
     result = sweep(model, grid, **options).drop_duplicates(list(grid))
     across, down = grid
-    result["regime"] = result["regime"].where(result["status"] == "ok", result["status"])
-    return result.pivot(index=down, columns=across, values="regime")
+    table = result.assign(regime=_regimes(result)).pivot(
+        index=down, columns=across, values="regime"
+    )
+    if locate:
+        # A file holds the grid alone.
+        table.attrs["boundaries"] = _located(
+            model, table, options | {"out": None, "encoding": None}
+        )
+    return table
+
+
+def _regimes(result: pd.DataFrame) -> pd.Series:
+    return result["regime"].where(result["status"] == "ok", result["status"])
+
+
+def _located(model: Model, table: pd.DataFrame, options: dict[str, Any]) -> list[dict[str, Any]]:
+    """All changes are narrowed together, in a sweep for each halving, which workers can share."""
+    names, x, y = [table.columns.name, table.index.name], list(table.columns), list(table.index)
+    known = {(a, b): regime for (b, a), regime in table.stack().items()}
+    edges = [((a, c), (b, c)) for a, b in itertools.pairwise(x) for c in y]
+    edges += [((c, a), (c, b)) for a, b in itertools.pairwise(y) for c in x]
+    widths = _ON_A_MAP * np.array([np.ptp(x), np.ptp(y)])
+    brackets, found = [(edge, *edge) for edge in edges], []
+    while brackets:
+        halves = []
+        for edge, low, high in brackets:
+            if known[low] == known[high]:
+                continue
+            middle, gap = tuple((np.add(low, high) / 2).tolist()), np.subtract(high, low)
+            # On a logarithmic axis a whole edge may be a small share of the range.
+            if (gap <= np.minimum(widths, np.subtract(edge[1], edge[0]) / 4)).all():
+                found.append((edge, middle, known[low], known[high]))
+            else:
+                halves += [(edge, low, middle), (edge, middle, high)]
+        if middles := [middle for _, middle, _ in halves[1::2]]:
+            result = sweep(model, pd.DataFrame(middles, columns=names), **options)
+            known |= dict(zip(middles, _regimes(result)))
+        brackets = halves
+    return [
+        {key: dict(zip(names, point)) for key, point in zip(("from", "to", "at"), (*edge, at))}
+        | {"below": below, "above": above}
+        for edge, at, below, above in sorted(found)
+    ]
 
 
 def regime_changes(
@@ -43,7 +94,8 @@ def regime_changes(
     """The parameter values where the long-run regime changes, and the regimes `below` and `above`.
 
     The range is scanned at `points` values, and each change is narrowed by bisection to a billionth
-    of the range. The options are those of `sweep` that describe the problem.
+    of the range, or as far as the solver can tell the regimes apart. The options are those of
+    `sweep` that describe the problem.
     """
     specification_of(model).require_complete()
     low, high = (finite_number(end, f"{model.name}: an end of the range") for end in (low, high))
@@ -63,7 +115,23 @@ def regime_changes(
             walker, *pair, lambda a, b: label(a) == label(b), _ACCURACY * (points - 1)
         )
     ]
-    return pd.DataFrame(changes, columns=[name, "below", "above"])
+    return pd.DataFrame(
+        _without_ties(changes, _TIE * (high - low)), columns=[name, "below", "above"]
+    )
+
+
+def _without_ties(
+    changes: list[tuple[float, str, str]], width: float
+) -> list[tuple[float, str, str]]:
+    """Each sliver of failures as the one change that it hides, if any."""
+    kept: list[tuple[float, str, str]] = []
+    for at, below, above in changes:
+        if kept and below == "failed" and at - kept[-1][0] < width:
+            start, below, _ = kept.pop()
+            at = (start + at) / 2
+        if below != above:
+            kept.append((at, below, above))
+    return kept
 
 
 def boundaries(

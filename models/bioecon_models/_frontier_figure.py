@@ -21,13 +21,16 @@ def draw_frontier(
     for label, hold in holds.items():
         frontier = be.yield_frontier(model, "h1", "h2", hold=hold, points=_POINTS // len(holds))
         axes.plot(frontier["h1"], frontier["h2"], label=label)
+    held = list(next(iter(holds.values())))
     for label, marker, values in (
         ("optimum", "o", be.steady_states(model)[0].values),
         ("open access", "s", be.open_access(model)[0].values),
     ):
+        # An outcome has its own level of what the frontiers hold.
+        label += "".join(f", with {name} = {values[name]:.2g}" for name in held)
         axes.plot(values["h1"], values["h2"], marker, color="black", clip_on=False, label=label)
     xlabel, ylabel = (f"harvest of {name} ({MASS}/year)" for name in species)
     axes.set(xlabel=xlabel, ylabel=ylabel, xlim=0, ylim=0)
-    axes.set_title(f"{model.name}: yield frontier (illustrative calibration)")
+    figure.suptitle(f"{model.name}: sustainable yield frontier\nThe calibration is illustrative.")
     axes.legend(loc="lower left")
     return {"yield-frontier": figure}

@@ -25,7 +25,7 @@ class Species(NamedTuple):
 def declare_stocks(model: be.Model, species: Sequence[Species]) -> list[Any]:
     """Declare W1, W2, ..., starting from the default open-access stocks, cost over price."""
     return [
-        model.state(f"W{i}", initial=cost / price, lower=0, unit=MASS, doc=f"stock of {name}")
+        model.state(f"W{i}", initial=cost / price, lower=0, unit=MASS, doc=name)
         for i, (name, price, cost) in enumerate(species, 1)
     ]
 

@@ -8,5 +8,5 @@ from .._frontier_figure import draw_frontier
 
 
 def draw(model: be.Model) -> dict[str, Figure]:
-    holds = {f"{W3} million tonnes of mammals": {"W3": W3} for W3 in (0.05, 0.3)}
+    holds = {f"frontier with W3 = {W3} million tonnes of mammals": {"W3": W3} for W3 in (0.05, 0.3)}
     return draw_frontier(model, ("capelin", "cod"), holds)

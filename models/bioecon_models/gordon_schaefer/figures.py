@@ -32,7 +32,8 @@ def draw(model: be.Model) -> dict[str, Figure]:
             best["X"], best["Y"], "o", color="black", clip_on=False, zorder=4, label="optimum"
         )
         axes.set(title=title, xlim=(0, 1.6 * K), ylim=(0, 0.3 * r * K))
-    figure.supxlabel("stock (thousand tonnes)")
-    figure.supylabel("catch (thousand tonnes/year)")
-    figure.legend(*figure.axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.axes[1].set_xlabel("stock (thousand tonnes)")
+    figure.axes[0].set_ylabel("catch (thousand tonnes/year)")
+    figure.legend(*figure.axes[1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.suptitle(f"{model.name}: growth, the catch locus and the optimal steady state")
     return {"catch-loci": figure}

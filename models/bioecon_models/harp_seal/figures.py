@@ -15,10 +15,11 @@ def draw(model: be.Model) -> dict[str, Figure]:
     for stock, harvest, label in (("X", "Y", "seals aged one or more"), ("P", "H", "pups")):
         herd.plot(frame[stock], label=label)
         hunt.plot(frame[harvest], label=label)
-    for column, label in (("stock", "Table 3"), ("pups", "")):
+    for column, label in (("stock", "as printed in Table 3"), ("pups", "")):
         herd.plot(printed[column], "o", color="black", markersize=2.5, label=label)
     herd.set(ylabel="herd (thousand seals)", ylim=0)
-    herd.set_title("Harp seal: the herd under the recorded hunt")
+    figure.suptitle(f"{model.name}: the herd under the recorded hunt")
     hunt.set(xlabel="year", ylabel="harvest (thousand seals)", ylim=0)
+    hunt.xaxis.set_major_formatter("{x:.0f}")
     herd.legend()
     return {"history": figure}

@@ -28,7 +28,7 @@ def declare() -> be.Model:
     d1 = model.parameter("d1", 0.15, lower=0, doc="fall in demand for each unit of price")
 
     X = model.state("X", initial=K, lower=0, doc="finfish stock")
-    E = model.control("E", lower=0, doc="effort, the same in both fisheries")
+    E = model.control("E", lower=0, doc="effort; the same in both fisheries")
     h = model.output("h", a * E * X, doc="directed harvest")
     bycatch = model.output("bycatch", b * E * X, doc="finfish discarded by shrimp trawlers")
     price = model.output("price", (d0 - h) / d1, doc="price that clears the market")

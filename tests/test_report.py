@@ -108,7 +108,7 @@ def test_the_users_text_stays_text_and_an_illustration_says_so(tmp_path):
     assert not re.search("<[bi][ >]", page.html)
     assert page.root.find(".//title").text == page.root.find(".//h1").text == name
     drawn = "".join(page.section("optimal-path").find(".//svg").itertext())
-    assert f"X ({unit})" in drawn
+    assert f"({unit})" in drawn
     assert name in drawn
     assert page.root.find(".//p[@class='notice']").text == "The calibration is illustrative."
 

@@ -18,13 +18,14 @@ ERRATA = {
 ILLUSTRATIVE = ("barents-sea", "competing-species", "predator-prey")
 FIGURES = {
     "barents-sea": ["yield-frontier"],
-    "blue-whale": [],
+    "blue-whale": ["moratorium", "steady-states"],
     "competing-species": ["yield-frontier"],
     "gordon-schaefer": ["catch-loci"],
     "harp-seal": ["history"],
     "predator-prey": ["yield-frontier"],
     "sequential-fishery": ["regimes-by-price", "regimes-by-spawning"],
     "shrimp-bycatch": ["four-quadrants"],
+    "yellowfin-tuna": ["pulses"],
 }
 
 

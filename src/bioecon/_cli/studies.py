@@ -47,13 +47,9 @@ _workers = click.option(
 @options.output
 def sensitivity(quantity: str, time: float | None, derivatives: bool, **given: Any) -> None:
     """Print exact elasticities, largest first."""
-    import pandas as pd
 
-    from .._errors import unknown_name
-    from .._results.path import long_run_root
     from .._results.slopes import DERIVATIVE, ELASTICITY
     from .._solve import solve
-    from .._steady.derivatives import slopes_of
     from .request import PROBLEM, Request
     from .show import emit, table_text
 
@@ -62,6 +58,34 @@ def sensitivity(quantity: str, time: float | None, derivatives: bool, **given: A
         value_slopes(request, quantity, time, "derivatives" if derivatives else "elasticities")
         return
     path = solve(request.model, **request.arguments(*PROBLEM, "start"))
+    table, where = _slopes(path, quantity, time, DERIVATIVE if derivatives else ELASTICITY)
+    if given["plot"]:
+        from ..plots import elasticity_bars
+
+        # Derivatives have different units, so they share no axis.
+        bars = table[quantity]
+        if derivatives:
+            bars = _slopes(path, quantity, time, ELASTICITY)[0][quantity]
+        elasticity_bars(bars, model=request.model, file=given["plot"])
+    kind = "derivatives" if derivatives else "elasticities"
+    title = (
+        f"{kind.capitalize()} of the present value{f', and of each quantity {where}' * bool(where)}"
+    )
+    shown = table if derivatives else table.round(6) + 0.0
+    record = {kind: table, "one_sided": of_value.attrs["one_sided"]}
+    emit(request, f"{title}\n{table_text(shown.rename_axis(None), most=len(table))}", record, table)
+
+
+def _slopes(path: Any, quantity: str, time: float | None, measure: Any) -> tuple[Any, str]:
+    """A column for the value and for each quantity, and where the latter were taken."""
+    import pandas as pd
+
+    from .._errors import unknown_name
+    from .._results.path import long_run_root
+    from .._results.slopes import DERIVATIVE
+    from .._steady.derivatives import slopes_of
+
+    derivatives = measure is DERIVATIVE
     of_value = path.value_sensitivities() if derivatives else path.value_elasticities()
     has_free_end = "end_times" in path.settings
     if quantity not in (known := ["value", *path.frame, *["time"] * has_free_end]):
@@ -77,23 +101,12 @@ def sensitivity(quantity: str, time: float | None, derivatives: bool, **given: A
             (path.sensitivities() if derivatives else path.elasticities()).loc[time],
         )
     elif root := long_run_root(path):
-        where, rows = "in the long run", slopes_of(root, DERIVATIVE if derivatives else ELASTICITY)
+        where, rows = "in the long run", slopes_of(root, measure)
     elif quantity != "value":
         raise ModelError(f"{path.name}: this path has no steady state. Choose a row with --at.")
     if where:
         table = pd.concat([table, rows.T], axis=1).rename_axis(columns=None)
-    table = table.sort_values(quantity, key=abs, ascending=False).rename_axis("parameter")
-    if given["plot"]:
-        from ..plots import elasticity_bars
-
-        elasticity_bars(table[quantity], file=given["plot"])
-    kind = "derivatives" if derivatives else "elasticities"
-    title = (
-        f"{kind.capitalize()} of the present value{f', and of each quantity {where}' * bool(where)}"
-    )
-    shown = table if derivatives else table.round(6) + 0.0
-    record = {kind: table, "one_sided": of_value.attrs["one_sided"]}
-    emit(request, f"{title}\n{table_text(shown.rename_axis(None), most=len(table))}", record, table)
+    return table.sort_values(quantity, key=abs, ascending=False).rename_axis("parameter"), where
 
 
 @click.command()
@@ -235,8 +248,18 @@ def regimes(**given: Any) -> None:
             from .. import plots
 
             plots.regime_map(table, model=request.model, file=given["plot"])
-        text, table = table_text(table), table.stack().rename("regime").reset_index()
+        headed = table.set_axis(_rounded(table.index)).set_axis(_rounded(table.columns), axis=1)
+        text, table = table_text(headed), table.stack().rename("regime").reset_index()
     emit(request, text, {"regimes": table}, table)
+
+
+def _rounded(values: Any) -> Any:
+    """As headers, with the fewest decimals that give two digits of the smallest step."""
+    import numpy as np
+
+    step = np.diff(np.unique(values)).min(initial=np.abs(values).max() or 1)
+    decimals = max(1 - int(np.floor(np.log10(step))), 0)
+    return values.map(lambda each: f"{round(each, decimals):,.15g}")
 
 
 def _draw_changes(

@@ -79,7 +79,7 @@ def path_section(path: Path) -> Html:
     )
 
 
-def elasticity_section(path: Path | Rule) -> Html:
+def elasticity_section(model: Model, path: Path | Rule) -> Html:
     series = without_notice(path.value_elasticities)
     if series.isna().all():
         return aside("The present value is zero, so it has no elasticities.")
@@ -88,7 +88,7 @@ def elasticity_section(path: Path | Rule) -> Html:
     )
     return joined(
         tag("h3", "Of the present value"),
-        inline_figure(elasticity_bars(series), "elasticities", caption),
+        inline_figure(elasticity_bars(series, model=model), "elasticities", caption),
         one_sided_notice(series),
     )
 

@@ -89,7 +89,7 @@ def report(
         "Steady states": rest.steady_section,
         "Open access": rest.open_access_section,
         "Elasticities": lambda: joined(
-            _or_why_not(lambda: optimum.elasticity_section(path)),
+            _or_why_not(lambda: optimum.elasticity_section(model, path)),
             _or_why_not(rest.elasticity_section),
         ),
         "Certificate": lambda: optimum.certificate_section(path),

@@ -26,16 +26,14 @@ def sections(model: Model, rule: Rule) -> dict[str, Callable[[], Html]]:
         "Parameters": lambda: optimum.parameter_section(model, rule),
         "Optimal rule": lambda: _rule_section(rule),
         "Risks": lambda: _risk_section(model, rule),
-        "Elasticities": lambda: optimum.elasticity_section(rule),
+        "Elasticities": lambda: optimum.elasticity_section(model, rule),
         "Certificate": lambda: tag("pre", rule.certificate),
     }
 
 
 def _rule_section(rule: Rule) -> Html:
     return joined(
-        inline_figure(
-            rule.plot(), "rule", "Outputs are expected values, before the period's draws."
-        ),
+        inline_figure(rule.plot(), "rule", "What is best to do at each state, and its value."),
         _table(pd.DataFrame(rule.thresholds)) if rule.thresholds else "",
     )
 

@@ -43,7 +43,6 @@ def test_options_override_hints(route, nlp):
 
 
 @pytest.mark.parametrize("two", [np.int32(2), np.float32(2), np.array(2), 2.0, "2"], ids=repr)
-@pytest.mark.slow
 def test_numbers_of_any_type_are_taken_in_silence(route, nlp, two, capfd):
     options = {
         "max_iter": two,
@@ -74,7 +73,6 @@ def test_numbers_of_any_type_are_taken_in_silence(route, nlp, two, capfd):
         ("max iter", 5),
     ],
 )
-@pytest.mark.slow
 def test_a_bad_option_is_named_in_the_same_words(route, name, setting, capfd):
     with pytest.raises(UnsupportedError) as caught:
         Ipopt.choose(route, {"mu_init": 0.1, name: setting}, False)

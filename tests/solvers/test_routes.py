@@ -21,7 +21,6 @@ import textbook
     ],
     ids=repr,
 )
-@pytest.mark.slow
 def test_the_first_shadow_price_is_the_slope_of_the_value(model, initial, route):
     name, stock = next(iter(initial.items()))
     up, path, down = (

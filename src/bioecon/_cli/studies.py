@@ -72,7 +72,7 @@ def sensitivity(quantity: str, time: float | None, derivatives: bool, **given: A
         f"{kind.capitalize()} of the present value{f', and of each quantity {where}' * bool(where)}"
     )
     shown = table if derivatives else table.round(6) + 0.0
-    record = {kind: table, "one_sided": of_value.attrs["one_sided"]}
+    record = {kind: table, "one_sided": table.attrs["one_sided"]}
     emit(request, f"{title}\n{table_text(shown.rename_axis(None), most=len(table))}", record, table)
 
 
@@ -106,7 +106,9 @@ def _slopes(path: Any, quantity: str, time: float | None, measure: Any) -> tuple
         raise ModelError(f"{path.name}: this path has no steady state. Choose a row with --at.")
     if where:
         table = pd.concat([table, rows.T], axis=1).rename_axis(columns=None)
-    return table.sort_values(quantity, key=abs, ascending=False).rename_axis("parameter"), where
+    table = table.sort_values(quantity, key=abs, ascending=False).rename_axis("parameter")
+    table.attrs = of_value.attrs
+    return table, where
 
 
 @click.command()

@@ -105,8 +105,8 @@ def steady_states(
     """Every steady state that a systematic search finds, best verdict first.
 
     Unless it is optimal, one with an extinct stock comes after those in which every stock lives.
-    Then saddle points come first, and then the higher payoff. A parameter that is a series takes its
-    last value.
+    Then saddle points come first, and then the higher payoff. A parameter that is a series takes
+    its last value.
     """
     problem, scales = long_run_problem(model, params)
     with supported(problem):

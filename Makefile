@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN = .venv/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
+# Each new process would otherwise compile the libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all lint benchmark
 
@@ -9,7 +11,6 @@ demo: .venv/base
 
 test: CHOSEN = -m "not slow"
 test test-all: .venv/dev
-	$(BIN)/python -m compileall -q src solvers models
 	$(BIN)/python -m pytest -q -n auto --dist worksteal $(CHOSEN)
 
 lint: .venv/dev

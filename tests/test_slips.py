@@ -173,3 +173,20 @@ def test_a_finished_sweep_does_not_block_another_but_an_unfinished_one_does(mode
     out.unlink()
     with pytest.raises(be.ModelError, match="unfinished sweep of a different"):
         be.sweep(model, {"r": [0.5]}, out=out)
+
+
+def test_a_declared_series_is_aligned_with_the_start(model):
+    prices = pd.Series([1.0, 2, 3], [2020, 2021, 2022])
+    model.output("revenue", model.parameter("price", prices) * model["h"])
+    model.preset("dear", {"price": 10 * prices})
+    model = pickle.loads(pickle.dumps(model))
+
+    def first(**options):
+        return be.simulate(model, {"h": [1]}, **options)["revenue"].iloc[0]
+
+    assert (first(), first(start=2021), first(start=2021, params=model.params)) == (1, 2, 2)
+    assert first(start=2022, params=model.presets["dear"]) == 30
+    with pytest.raises(be.ModelError, match="no value for start=2019"):
+        first(start=2019)
+    model["price"] = [7, 8]
+    assert first(start=2019) == 7

@@ -68,9 +68,10 @@ class Model:
     @property
     def params(self) -> dict[str, Value]:
         """A copy of every parameter's default value, with a vector's elements one by one."""
+        declared = self._draft.declared
         advice = "Write model['r'] = 0.3 to change a default, or pass params={'r': 0.3}."
         warning = f"{self.name}: model.params is a copy, so changing it has no effect. {advice}"
-        return copy_of(shown(self._draft.declared.defaults), warning)
+        return copy_of(shown({**declared.defaults, **declared.dated}), warning)
 
     @property
     def discount_rate(self) -> Value:
@@ -287,7 +288,7 @@ class Model:
 
     def preset(self, name: str, params: Mapping[str, Any]) -> None:
         """Name a set of parameter values."""
-        self._draft.add("presets", {name: self._draft.declared.checked_params(params)})
+        self._draft.add("presets", {name: self._draft.declared.dated_params(params)})
 
     def __repr__(self) -> str:
         declared = self._draft.declared

@@ -16,7 +16,7 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from ._errors import ModelError, unknown_name
 from ._index import Index, Label
 from ._shocks import Environment, Shock
-from ._symbols import Expression, Fleet, Symbol, Value, checked_value
+from ._symbols import Expression, Fleet, Symbol, Value, checked_value, dated
 from ._timing import Timing
 
 HIDDEN = "_"
@@ -46,6 +46,8 @@ class Specification:
         When those constraints hold that do not always; and the conditions on the closing states.
     vectors
         The labels of each vector, be it of symbols, constraints or fleets.
+    dated
+        The defaults that were declared as Series, with their years.
     shocks, environments
         What is random. The parameter of a shock holds a typical draw, and that of an environment
         its first value.
@@ -75,6 +77,7 @@ class Specification:
     timings: Mapping[str, Timing] = field(default_factory=dict)
     finals: Mapping[str, Expression] = field(default_factory=dict)
     vectors: Mapping[str, Index] = field(default_factory=dict)
+    dated: Mapping[str, Value] = field(default_factory=dict)
     shocks: Mapping[str, Shock] = field(default_factory=dict)
     environments: Mapping[str, Environment] = field(default_factory=dict)
 
@@ -151,6 +154,11 @@ class Specification:
     def checked_params(self, params: Mapping[str, Any]) -> dict[str, Value]:
         given = self.by_element(params, self.parameters, "parameter")
         return {n: checked_value(v, self.parameters[n], self.name) for n, v in given.items()}
+
+    def dated_params(self, params: Mapping[str, Any]) -> dict[str, Value]:
+        """The same, but a Series keeps its years."""
+        given = self.by_element(params, self.parameters, "parameter")
+        return {n: dated(v, given[n]) for n, v in self.checked_params(given).items()}
 
     def controls_in(self, expr: Expression) -> list[str]:
         used = {id(variable) for variable in identify_variables(expr)}

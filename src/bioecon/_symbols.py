@@ -110,3 +110,17 @@ def warn_of_a_percentage(where: str, delta: Value) -> None:
             f"write {rate / 100:g}.",
             stacklevel=3,
         )
+
+
+class Dated(tuple):
+    """A series that remembers the index that it was declared with, so that it can be aligned."""
+
+    labels: pd.Index
+
+
+def dated(checked: Value, given: Any) -> Value:
+    if not isinstance(given, pd.Series | Dated) or not isinstance(checked, tuple):
+        return checked
+    made = Dated(checked)
+    made.labels = given.labels if isinstance(given, Dated) else given.index
+    return made

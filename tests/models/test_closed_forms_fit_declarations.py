@@ -14,6 +14,9 @@ from scipy.optimize import nnls
 import bioecon as be
 from bioecon._model import specification_of
 
+# Pyomo differentiates the declarations at values that are set on their symbols.
+pytestmark = pytest.mark.filterwarnings("ignore:.*value has no effect")
+
 ILLUSTRATIVE = ["barents-sea", "predator-prey", "competing-species"]
 DRAWS = {
     "blue-whale": 100,

@@ -45,7 +45,6 @@ def test_pulses_are_timed_at_least_as_well_as_any_regular_ones():
     assert path.long_run is None
 
 
-@pytest.mark.slow
 def test_retiming_mends_pulses_without_the_grid(monkeypatch):
     monkeypatch.setattr(search, "grid_starts", lambda *_: ([], -np.inf))
     assert be.solve(pulse_fishery(), 20).value >= best_timing() * (1 - 1e-6)
@@ -222,7 +221,6 @@ def test_one_pulse_of_a_rationed_control_is_no_chattering():
 
 
 @pytest.mark.parametrize(("need", "time"), [(4, "2012.5"), (0.8, "2062.5")])
-@pytest.mark.slow
 def test_an_infeasibility_in_continuous_time_gives_its_time(need, time):
     model = textbook.mine("continuous")
     model.constraint("need", model["h"] >= need)

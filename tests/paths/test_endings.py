@@ -145,7 +145,6 @@ def stand(price):
         ),
     ],
 )
-@pytest.mark.slow
 def test_the_best_of_many_peaks_is_found(price, numbers):
     t = np.arange(1000, 60_001) / 1000
     values = numbers(t) * 100 / (1 + 99 * np.exp(-0.2 * t)) * np.exp(-0.04 * t)

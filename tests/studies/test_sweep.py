@@ -28,7 +28,6 @@ HERD = {"initial": {"X": 5e5, "P": 175_000}}
         ("gordon-schaefer", "c", np.linspace(1000, 7000, 5), {"horizon": 10}),
     ],
 )
-@pytest.mark.slow
 def test_sweeps_across_regime_changes(name, parameter, values, options):
     model = be.load(name)
     paths = [be.solve(model, params={parameter: value}, **options) for value in values]

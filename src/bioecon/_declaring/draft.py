@@ -15,7 +15,7 @@ from bioecon_solvers import UnsupportedError, term_text, trace
 from .._errors import ModelError
 from .._index import Index, as_objects, is_sequence, shape_text
 from .._specification import Specification
-from .._symbols import Expression, Symbol, finite_number, pyomo_name
+from .._symbols import Dated, Expression, Symbol, finite_number, pyomo_name
 from .._vectors import vector_of
 from .misuse import mark
 
@@ -35,7 +35,7 @@ class Draft:
         block.t = Param(mutable=True, initialize=0, within=Reals)
         self.declared = Specification(name, time, period, doc, block, block.t)
         self.lagged: list[tuple[Expression, list[str]]] = []
-        self._warned: dict[str, Any] = {}
+        self._warned: set[str] = set()
 
     @property
     def name(self) -> str:
@@ -64,6 +64,11 @@ class Draft:
         for name, value in self.declared.checked_params(params).items():
             self.add("parameters", {name: replace(parameters[name], value=value)})
             parameters[name].expression.set_value(_first(value))
+        self.note_years(params)
+
+    def note_years(self, params: Mapping[str, Any]) -> None:
+        known = {**self.declared.dated, **self.declared.dated_params(params)}
+        self.change(dated={name: each for name, each in known.items() if isinstance(each, Dated)})
 
     def warn_of_pyomo_values(self) -> None:
         """A value that was set on a Pyomo component, where it has no effect; once for each."""
@@ -72,9 +77,9 @@ class Draft:
             for name, symbol in group.items():
                 value, is_parameter = symbol.expression.value, group is declared.parameters
                 usual = _first(symbol.value) if is_parameter else None
-                if value == usual or value == self._warned.get(name, usual):
+                if value == usual or name in self._warned:
                     continue
-                self._warned[name] = value
+                self._warned.add(name)
                 advice = f"Pass initial={{{name!r}: {value}}}"
                 if is_parameter:
                     advice = f"Write model[{name!r}] = {value}, or pass params="

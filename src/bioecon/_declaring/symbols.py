@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from .._errors import ModelError
 from .._index import Index, as_objects, is_sequence, shape_text
-from .._symbols import Expression, Symbol, checked_value
+from .._symbols import Dated, Expression, Symbol, checked_value
 from .._vectors import index_of
 from .draft import Draft, names_of
 
@@ -28,7 +30,10 @@ def parameter(draft: Draft, asked: Asked, value: Any) -> Any:
     if not all(isinstance(b, float | None) for each in symbols for b in (each.lower, each.upper)):
         raise ModelError(f"{draft.name}: the bounds of parameter {asked.name!r} must be numbers.")
     symbols = [replace(s, value=checked_value(v, s, draft.name)) for s, v in zip(symbols, values)]
-    return draft.add_symbols("parameters", asked.name, index, symbols)
+    made = draft.add_symbols("parameters", asked.name, index, symbols)
+    if series := {s.name: v for s, v in zip(symbols, values) if isinstance(v, pd.Series | Dated)}:
+        draft.note_years(series)
+    return made
 
 
 def state(draft: Draft, asked: Asked, initial: Any) -> Any:

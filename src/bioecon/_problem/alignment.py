@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import ModelError
 from .._files.years import year_in
+from .._symbols import Dated
 
 
 def from_start(
@@ -38,6 +39,8 @@ def warn_if_apart(values: Mapping[str, Any], where: str) -> None:
 
 
 def _from_start(value: Any, start: float, what: str) -> Any:
+    if isinstance(value, Dated):
+        value = pd.Series(value, value.labels)
     if (years := _years(value)) is None:
         return value
     if start in years:

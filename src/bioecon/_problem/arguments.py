@@ -42,7 +42,7 @@ def with_numbers(
         warn_if_apart(given, name)
     else:
         finite_number(start, f"{name}: start")
-    given = from_start(given, start, name, "parameter")
+    given = from_start({**specification.dated, **given}, start, name, "parameter")
     values = specification.defaults | specification.checked_params(given)
     if values["delta"] != specification.defaults["delta"]:
         warn_of_a_percentage(name, values["delta"])

@@ -132,8 +132,10 @@ def test_the_run_down_at_a_free_end_is_flagged(model):
     assert "run down" not in repr(be.solve(model, 10, terminal="free"))
 
 
-def test_extinction_is_named_and_follows_the_living(tuna):
+def test_extinction_is_named_and_does_not_head_the_living(tuna, seal):
     assert [state.regime for state in be.steady_states(tuna)] == ["interior", "extinct"]
+    verdicts = [state.verdict for state in be.steady_states(seal)]
+    assert verdicts == ["optimal", "optimal", "local", "not_optimal"]
 
 
 def test_a_problem_pickles_unless_it_was_changed(model):

@@ -104,20 +104,16 @@ def steady_states(
 ) -> list[SteadyState]:
     """Every steady state that a systematic search finds, best verdict first.
 
-    Unless it is optimal, one with an extinct stock comes after those in which every stock lives.
-    Then saddle points come first, and then the higher payoff. A parameter that is a series takes
-    its last value.
+    Within a verdict, those with every stock alive come first, then saddle points, then the higher
+    payoff. Extinction heads the list only if it is optimal, or if no stock can live. A parameter
+    that is a series takes its last value.
     """
     problem, scales = long_run_problem(model, params)
     with supported(problem):
         ipopt = Ipopt.choose(solver, None, False)
         states = [judged(root, ipopt) for root in ranked_roots(problem, scales, ipopt)]
-    return sorted(states, key=_standing)
-
-
-def _standing(state: SteadyState) -> tuple[bool, int]:
-    is_a_dead_end = state.verdict != "optimal" and bool(state._root.extinct.any())
-    return is_a_dead_end, VERDICTS.index(state.verdict)
+    head = leading(states)
+    return sorted(states, key=lambda state: (state is not head, VERDICTS.index(state.verdict)))
 
 
 def ranked_roots(problem: ControlProblem, scales: Scales, ipopt: Ipopt) -> list[Root]:
@@ -172,4 +168,4 @@ def leading(states: Iterable[SteadyState]) -> SteadyState | None:
         if state.verdict == "optimal":
             return state
         seen.append(state)
-    return min(seen, key=_standing, default=None)
+    return min(seen, key=lambda s: (s._root.extinct.any(), VERDICTS.index(s.verdict)), default=None)

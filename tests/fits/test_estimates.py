@@ -36,7 +36,7 @@ def test_a_start_that_crashes_the_stock_reaches_scipys_maximum(fit, data):
     least, (r, K, q) = by_scipy(data)
     assert fit.nll == close(least, abs=1e-8)
     assert fit.aic == close(2 * least + 8)
-    assert fit.params == close({"delta": 0.05, "r": r, "K": K, "q": q}, rel=1e-6)
+    assert fit.params == close({"r": r, "K": K, "q": q}, rel=1e-6)
     assert fit.residuals.residual.tolist() == close(residuals(data, r, K, q), abs=1e-6)
     assert fit.sigma == close({"index": np.sqrt(np.mean(residuals(data, r, K, q) ** 2))})
     assert (fit.initial, fit.end) == (close({"X": K}), 2020)

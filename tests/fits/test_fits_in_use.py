@@ -48,7 +48,7 @@ def test_a_sample_carries_each_draws_last_stock_and_the_given_parameters(model, 
         [stocks(row.r, row.K, table().catch)[-1] for row in draws.itertuples()]
     )
     result = be.sweep(model, draws, horizon=12, paths=True, start=fit.end)
-    forms = (closed_forms.steady_states(fit.params | row)[0] for row in draws.to_dict("records"))
+    forms = (closed_forms.steady_states(model.params | row)[0] for row in draws.to_dict("records"))
     assert result.B.tolist() == close([form["values"]["B"] for form in forms])
     median = be.plots.path_bands(result, "B").axes[0].lines[0].get_xydata()
     assert median[0].tolist() == close([2020, draws.initial_B.median()])
@@ -58,7 +58,7 @@ def test_a_series_drives_the_history_and_continues_from_its_end():
     data = table(sigma=0).assign(q=np.linspace(0.002, 0.004, 30))
     data["index"] *= data.q / 0.002
     fit = be.fit(schaefer(0.3, 2000), data, **SCHAEFER | {"estimate": ["r", "K"]}, starts=1)
-    assert fit.params == close({"delta": 0.05, "r": 0.4, "K": 1000, "q": 0.004})
+    assert fit.params == close({"r": 0.4, "K": 1000, "q": 0.004})
     assert "q ends in 2019" in fit.notes[-1]
 
 
@@ -111,10 +111,16 @@ def test_from_a_csv_to_a_report_and_a_scenario(tmp_path, monkeypatch, capsys):
 def test_a_random_model_is_fitted_at_its_means_and_then_has_a_rule():
     model = be.load("random-surplus-production")
     fit = be.fit(model, table(), observe={"index": "B"}, relative="index", estimate=["r", "K"])
+    model.discount_rate = 0.1  # The fit must not undo this.
+    with pytest.warns(UserWarning, match="is a copy"):
+        fit.params["delta"] = 0.2
     assert fit.nll == close(by_scipy(table())[0])
     rule = be.optimal_rule(model, params=fit.params | {"spread": 0}, initial=fit.final)
     assert rule.at(fit.final).next_B[0] == close(
-        closed_forms.steady_states(fit.params)[0]["values"]["B"], rel=1e-5
+        closed_forms.steady_states(model.params | {n: fit.params[n] for n in "rK"})[0]["values"][
+            "B"
+        ],
+        rel=1e-5,
     )
 
 

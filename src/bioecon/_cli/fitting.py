@@ -56,11 +56,12 @@ def fit(**given: Any) -> None:
         if given[key]:
             require_writable(given[key], allowed)
     data, arguments = _data_and_arguments(request)
-    with warnings.catch_warnings():
-        if not given["as_json"]:
-            # The summary has these as notes.
-            warnings.simplefilter("ignore", UserWarning)
+    with warnings.catch_warnings(record=True) as caught:
         found = fitting.fit(request.model, data, **arguments, **request.arguments("solver"))
+    for each in caught:
+        # The summary has the notes already.
+        if given["as_json"] or not any(note in str(each.message) for note in found.notes):
+            click.echo(f"warning: {each.message}", err=True)
     request.given["params"] = found.params
     emit(request, repr(found), saved.record(found), found.table)
     if given["save"]:

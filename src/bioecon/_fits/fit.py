@@ -14,6 +14,7 @@ import pandas as pd
 
 from bioecon_solvers import Ipopt, interruptible
 
+from .._declaring.copies import copy_of
 from .._errors import ModelError
 from .._estimation.estimates import Estimates, estimated, refitted
 from .._estimation.problem import FitProblem, closing_quantity, make_fit_problem
@@ -139,18 +140,18 @@ class Fit:
 
     @property
     def params(self) -> dict[str, Any]:
-        """Every parameter, for `solve`. A series has its values from `end` on."""
-        return self._later(self._found.best.z)[0]
+        """Those that were estimated or given, for `solve`. A series begins at `end`."""
+        return self._copy("params", self._later(self._found.best.z)[0])
 
     @property
     def initial(self) -> dict[str, float]:
         """The states at the start of the data."""
-        return self._states(0)
+        return self._copy("initial", self._states(0))
 
     @property
     def final(self) -> dict[str, float]:
         """The states at `end`, from which a plan starts."""
-        return self._states(-1)
+        return self._copy("final", self._states(-1))
 
     @property
     def end(self) -> float:
@@ -223,7 +224,7 @@ class Fit:
     def sample(self, count: int = 200, *, seed: int = 0) -> pd.DataFrame:
         """Draws for `sweep`, by a parametric bootstrap.
 
-        Each has the parameters that differ from the model's, and its own states at `end` as
+        Each has what `params` has, and its own states at `end` as
         ``initial_<state>``.
         """
         _require_whole(self.name, count=(count, 1), seed=(seed, 0))
@@ -232,9 +233,8 @@ class Fit:
         if failed:
             text = f"{self.name}: {failed} draws could not be fitted, and others took their place."
             warnings.warn(text, stacklevel=2)
-        declared, names = self._declared.defaults, self._problem.names
-        changed = [n for n, v in self.params.items() if n in names or v != declared[n]]
-        if series := [name for name in changed if np.ndim(self.params[name])]:
+        changed = self.params
+        if series := [name for name in changed if np.ndim(changed[name])]:
             text = f"{self.name}: a sample cannot hold the series {series[0]!r}."
             warnings.warn(f"{text} Give sweep params=fit.params too.", stacklevel=2)
         rows = [
@@ -268,10 +268,13 @@ class Fit:
         save(self, file, model)
 
     def __repr__(self) -> str:
-        labels, options = self._problem.record.labels, {"float_format": number_text, "na_rep": ""}
+        labels, options = (
+            self.residuals.index.get_level_values("time"),
+            {"float_format": number_text, "na_rep": ""},
+        )
         head = (
-            f"{self.name}: fitted to {len(self.residuals)} observations, {labels[0]:g} to "
-            f"{labels[-1]:g}; NLL {self.nll:.7g}, AIC {self.aic:.5g}"
+            f"{self.name}: fitted to {len(self.residuals)} observations, {labels.min():g} to "
+            f"{labels.max():g}; NLL {self.nll:.7g}, AIC {self.aic:.5g}"
         )
         tables = (each.rename_axis(None).to_string(**options) for each in (self.table, self.series))
         left = self._problem.record.left_out
@@ -286,6 +289,10 @@ class Fit:
     def _declared(self) -> Specification:
         return self._problem.base.specification
 
+    def _copy(self, name: str, values: dict[str, Any]) -> dict[str, Any]:
+        advice = f"Pass fit.{name} | {{...}} where it is needed."
+        return copy_of(values, f"{self.name}: fit.{name} is a copy, which has no effect. {advice}")
+
     def _states(self, row: int) -> dict[str, float]:
         return {name: float(self.frame[name].iloc[row]) for name in self._declared.states}
 
@@ -293,7 +300,7 @@ class Fit:
         """The parameters and the states at the end of the data."""
         model, history = readout.model_at(self._found, z)
         states = dict(zip(model.equations.states, history.values[:, -1].tolist()))
-        return readout.later_params(model, history.times[-1]), states
+        return readout.later_params(model, history.times[-1], self._problem.names), states
 
     def _profile(self, quantity: Any) -> Profile:
         if not (isinstance(quantity, str) and quantity in self.table.index):

@@ -30,14 +30,14 @@ def model_at(found: Estimates, z: Array) -> tuple[ControlProblem, History]:
     return found.problem.at(likelihood.estimates_at(z)), likelihood.history_at(z)
 
 
-def later_params(model: ControlProblem, elapsed: float) -> dict[str, Any]:
-    """With each series from this time on."""
-    params = shown(model.params)
+def later_params(model: ControlProblem, elapsed: float, estimated: list[str]) -> dict[str, Any]:
+    """Those that were estimated or are not the model's own, with each series from this time on."""
+    params, declared = shown(model.params), model.specification.defaults
     for name, value in params.items():
         if isinstance(value, tuple):
             rest = value[min(int(elapsed), len(value) - 1) :]
             params[name] = rest if len(set(rest)) > 1 else rest[0]
-    return params
+    return {n: v for n, v in params.items() if n in estimated or v != declared[n]}
 
 
 @np.errstate(all="ignore")

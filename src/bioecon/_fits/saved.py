@@ -50,7 +50,11 @@ def save(fit: Fit, file: File, model: File | None) -> None:
     problem, history = found.problem, model_at(found, found.best.z)[1]
     specification = problem.base.specification
     setting = {
-        "params": shown(problem.base.params),
+        "params": {
+            n: v
+            for n, v in shown(problem.base.params).items()
+            if n in problem.names or v != specification.defaults[n]
+        },
         "initial": problem.base.initial,
         "data": asdict(problem.record),
         "estimates": list(map(asdict, problem.axes)),

@@ -54,7 +54,7 @@ def path_bands(
         if name not in frames[0]:
             raise unknown_name("quantity", name, frames[0].columns)
     # Paths in continuous time have meshes of their own.
-    times = max((frame.index for frame in frames), key=len).to_numpy(float)[:-1]
+    times = max((frame.index for frame in frames), key=len).to_numpy(float)
     paths = np.array([[np.interp(times, f.index, f[n].ffill()) for n in names] for f in frames])
     levels = [0.5, *(level for _, *ends, _ in _BANDS for level in ends)]
     quantiles = np.quantile(paths, levels, axis=0)
@@ -65,7 +65,7 @@ def path_bands(
     are_whole = bool((np.diff(times) == 1).all())
     shown = chosen_span(
         span,
-        np.r_[times, max(frame.index[-1] for frame in frames)],
+        times,
         period,
         settled=settling_time(times, values, values[-1], leeway),
         shortest=FEWEST_PERIODS * are_whole,
@@ -76,11 +76,14 @@ def path_bands(
     with paper_style():
         figure, panels = panel_grid(len(names))
         for axes, name, (median, *ends) in zip(panels, names, quantiles[..., rows].swapaxes(0, 1)):
+            # What has no closing value lasts for its period.
+            step: Any = "post" if are_whole and np.isnan(frames[0][name].iloc[-1]) else None
             for (text, _, _, shade), low, high in zip(_BANDS, ends[::2], ends[1::2]):
                 key[f"middle {text} of paths"] = axes.fill_between(
-                    times, low, high, alpha=shade, color=COLOURS[0], linewidth=0
+                    times, low, high, alpha=shade, color=COLOURS[0], linewidth=0, step=step
                 )
-            (key["median"],) = axes.plot(times, median, color=COLOURS[0], linestyle="-")
+            look: dict[str, Any] = {"drawstyle": "steps-post" if step else "default"}
+            (key["median"],) = axes.plot(times, median, color=COLOURS[0], linestyle="-", **look)
             axes.set_xlim(shown.first, shown.last)
             axes.set(
                 xlabel=period if model else "time", ylabel=wrapped(quantity_label(name, model))

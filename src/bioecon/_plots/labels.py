@@ -12,7 +12,6 @@ from .._specification import Specification
 from .ticks import short_number
 
 SHADOW = "shadow_"
-ILLUSTRATIVE = "The calibration is illustrative."
 _LONGEST_DESCRIPTION = 40
 """More characters than this would take three lines beside a panel."""
 _REGIMES = {"interior": "interior solution", "satiated": "satiated (more stock is worth nothing)"}
@@ -24,8 +23,11 @@ Key = dict[str, Artist]
 """What a legend explains, by its label."""
 
 
-def is_illustrative(doc: str) -> bool:
-    return "illustrative" in doc.casefold()
+def notice_of(doc: str) -> str:
+    """What is only illustrative, by a model's description; nothing if all is real."""
+    if "the economics are illustrative" in doc.casefold():
+        return "The economics are illustrative."
+    return "The calibration is illustrative." * ("illustrative" in doc.casefold())
 
 
 def with_unit(text: str, unit: str) -> str:
@@ -106,7 +108,7 @@ def wrapped(label: str, width: int = 28) -> str:
 
 
 def add_title(figure: Figure, title: str, doc: str) -> None:
-    notice = f"\n{ILLUSTRATIVE}" if is_illustrative(doc) else ""
+    notice = f"\n{notice_of(doc)}".rstrip()
     figure.suptitle(fill(title, int(12 * figure.get_figwidth())) + notice)
 
 

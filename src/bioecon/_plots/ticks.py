@@ -10,7 +10,7 @@ from matplotlib.ticker import AutoLocator, Formatter, Locator, NullFormatter, Sc
 
 _FEWEST = 3
 """Two ticks do not show whether a scale is linear."""
-_PLAIN = 1e-3, 1e7
+_PLAIN = 1e-4, 1e7
 """Beyond these sizes a number has too many zeros to count."""
 _SHORT = 1e-2, 1e3
 """Numbers of these sizes stay plain even in a figure that has powers of ten."""
@@ -103,7 +103,9 @@ class _RoundTicks(Locator):
         enough = [ticks for ticks in choices if len(ticks) >= _FEWEST] or choices[-1:]
         fewest = min(enough, key=len)
         roomy = [t for t in enough if len(t) <= self._most and self._have_room(t, high - low)]
-        return max(roomy, key=len, default=fewest)
+        # Where even the fewest have no room, three of them at even steps may.
+        spaced = fewest[:: max((len(fewest) - 1) // 2, 1)]
+        return max(roomy, key=len, default=spaced)
 
     def _even(self, low: float, high: float) -> Iterator[list[float]]:
         """From the widest step to the narrowest."""

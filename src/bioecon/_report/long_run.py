@@ -82,8 +82,8 @@ class LongRun:
             tag("h3", f"What sustains {self._title(best)}"),
             table(("fleet", "landings tax", "effort tax", "quota price"), taxes.itertuples()),
             aside(
-                "Either tax alone leaves no rent there. A negative one is a subsidy, and for an "
-                "idle fleet it is the least that keeps it out."
+                "Either tax alone makes open access stop there. A negative one is a subsidy, and "
+                "for an idle fleet it is the least that keeps it out."
             ),
         )  # fmt: skip
 

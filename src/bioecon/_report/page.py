@@ -10,7 +10,7 @@ from .._errors import ModelError, SolveError
 from .._files.atomic import File, require_writable, write_atomically
 from .._fits.fit import Fit
 from .._model import Model, specification_of
-from .._plots.labels import ILLUSTRATIVE, is_illustrative
+from .._plots.labels import notice_of
 from .._problem.arguments import by_name
 from .._problem.endings import Horizon, Terminal
 from .._random.problem import rule_horizon
@@ -105,7 +105,7 @@ def _write(
         "body",
         tag("h1", model.name),
         tag("p", model.doc),
-        tag("p", ILLUSTRATIVE, class_="notice") if is_illustrative(model.doc) else "",
+        tag("p", notice_of(model.doc), class_="notice") if notice_of(model.doc) else "",
         summary,
         tag(
             "nav", *(joined(tag("a", title, href=f"#{_anchor(title)}"), " ") for title in sections)

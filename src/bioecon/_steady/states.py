@@ -77,8 +77,8 @@ class SteadyState:
     def taxes(self) -> pd.DataFrame:
         """For each fleet, the landings tax, the effort tax and the quota price that sustain it.
 
-        Either tax alone leaves no rent here. A negative one is a subsidy, and for an idle fleet
-        it is the least that keeps it out. A quota is worth the landings tax, or nothing.
+        Either tax alone makes open access stop here. A negative one is a subsidy, and for an idle
+        fleet it is the least that keeps it out. A quota is worth the landings tax, or nothing.
         """
         return taxes(self._root)
 

@@ -49,7 +49,12 @@ def test_a_rate_and_a_default_can_be_set(model):
 @pytest.mark.parametrize(
     ("slip", "advice"),
     [
-        ("model.params['r'] = 0.3", r"model\['r'\] = 0.3"),
+        ("model.params['r'] = 0.3", r"model\[name\] = value"),
+        ("model.discount = 0.3", "model.discount_rate = 0.3"),
+        ("model.initial = {'X': 5}", "Pass initial="),
+        ("model['h'].setub(50)", "lower= and upper="),
+        ("model['X'].initial = 5", "initial="),
+        ("be.sweep(model, {'delta': [2, 5]}, target='steady')", "500%"),
         ("model.params.update(r=0.3)", "is a copy"),
         ("model['K'].value = 500", r"model\['K'\] = 500"),
         ("model['X'].set_value(5)", "initial={'X': 5}"),
@@ -192,3 +197,16 @@ def test_a_declared_series_is_aligned_with_the_start(model):
         first(start=2019)
     model["price"] = [7, 8]
     assert first(start=2019) == 7
+
+
+@pytest.mark.parametrize(
+    ("slip", "advice"),
+    [
+        ("s[2] = 0.1", r"model\['s'\] = "),
+        ("s.value = 0.1", "cannot be replaced"),
+        ("s^2", "a power"),
+    ],
+)
+def test_slips_with_a_vector(slip, advice):
+    with pytest.raises(be.ModelError, match=advice):
+        exec(slip, {"s": be.load("age-structured")["s"]})

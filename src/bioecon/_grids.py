@@ -19,3 +19,12 @@ def round_grid(low: float, high: float, count: int) -> Array:
     return np.array([float(f"{k * step}e{power}") for k in range(first, first + count)]).clip(
         max=high
     )
+
+
+def round_within(low: float, high: float, most: int) -> Array:
+    """The two ends, and at most about so many round numbers between them."""
+    from matplotlib.ticker import MaxNLocator
+
+    ticks = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    inner = np.array([float(f"{each:.12g}") for each in ticks])
+    return np.union1d([low, high], inner[(low < inner) & (inner < high)])

@@ -26,6 +26,8 @@ from ._errors import ModelError, unknown_name
 from ._specification import Specification, shown
 from ._symbols import Expression, Value, warn_of_a_percentage
 
+_TIMES = "discrete", "continuous"
+
 
 class Model:
     """A stock equation and a payoff.
@@ -57,8 +59,6 @@ class Model:
         period: str = "year",
         doc: str = "",
     ) -> None:
-        if time not in ("discrete", "continuous"):
-            raise unknown_name("kind of time", time, ("discrete", "continuous"), name)
         self.name, self.time, self.period, self.doc = str(name), time, period, doc
         self._draft = Draft(self.name, time, period, doc)
         self.t: Expression = self._draft.declared.t
@@ -69,7 +69,7 @@ class Model:
     def params(self) -> dict[str, Value]:
         """A copy of every parameter's default value, with a vector's elements one by one."""
         declared = self._draft.declared
-        advice = "Write model['r'] = 0.3 to change a default, or pass params={'r': 0.3}."
+        advice = "Write model[name] = value to change a default, or pass params={name: value}."
         warning = f"{self.name}: model.params is a copy, so changing it has no effect. {advice}"
         return copy_of(shown({**declared.defaults, **declared.dated}), warning)
 
@@ -100,17 +100,22 @@ class Model:
             warn_of_a_percentage(self.name, self.discount_rate)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if isinstance(value, Real) and name != "discount_rate" and "_draft" in vars(self):
-            advice = None
-            if name in self._draft.declared.parameters:
+        if "_draft" in vars(self) and name != "discount_rate" and isinstance(value, Real | Mapping):
+            declared = self._draft.declared
+            advice = "Pass what describes a problem to solve(), such as horizon= or initial=."
+            if name in declared.parameters:
                 advice = f"Write model[{name!r}] = {value}."
-            elif name in self._draft.declared.states:
+            elif name in declared.states:
                 advice = f"Pass initial={{{name!r}: {value}}}."
-            elif name in ("horizon", "step", "start"):
+            elif name in ("horizon", "step", "start", "initial", "terminal", "params"):
                 advice = f"Pass {name}={value} to solve()."
-            if advice:
-                text = f"{self.name}: setting model.{name} has no effect. {advice}"
-                warnings.warn(text, stacklevel=2)
+            elif "disc" in name or "rate" in name:
+                advice = f"Write model.discount_rate = {value}."
+            warnings.warn(
+                f"{self.name}: setting model.{name} has no effect. {advice}", stacklevel=2
+            )
+        if name == "time" and value not in _TIMES:
+            raise unknown_name("kind of time", value, _TIMES, self.name)
         super().__setattr__(name, value)
 
     def parameter(

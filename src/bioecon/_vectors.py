@@ -45,6 +45,8 @@ class Vector(NumericNDArray):
         operands = [as_objects(each) for each in inputs]
         name = _SYNONYMS.get(ufunc.__name__, ufunc.__name__)
         form = _FORMS.get(name)
+        if name == "bitwise_xor":
+            raise ModelError("^ is not a power in Python. Write **.")
         if form is None and name not in _OPERATORS:
             raise _unsupported(ufunc.__name__)
         if method != "__call__":
@@ -78,6 +80,24 @@ class Vector(NumericNDArray):
                 f"An element by its label is model[{example!r}]."
             )
         return super().__getitem__(key)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if self.name:
+            raise self._fixed()
+        super().__setitem__(key, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "value":
+            raise self._fixed()
+        super().__setattr__(name, value)
+
+    def _fixed(self) -> ModelError:
+        name = self.name or "w"
+        element = self.index.names(name)[0] if self.index else f"{name}[3]"
+        return ModelError(
+            f"the symbols of {name} cannot be replaced. To change a default, write "
+            f"model[{name!r}] = [...] or model[{element!r}] = 0.5. For a formula, use a copy()."
+        )
 
     def __repr__(self) -> str:
         return np.array2string(np.asarray(self), separator=", ", formatter={"all": str})

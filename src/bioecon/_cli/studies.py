@@ -223,6 +223,7 @@ def regimes(**given: Any) -> None:
     A range needs no count: --vary delta=0.01:1.5.
     """
     from .._files.numbers import parse_vary
+    from .._grids import round_within
     from .._studies.regimes import regime_changes, regime_map
     from .request import PROBLEM, Request
     from .show import emit, table_text
@@ -244,6 +245,10 @@ def regimes(**given: Any) -> None:
         if given["plot"]:
             _draw_changes(request, name, values, table[name].tolist(), arguments)
     else:
+        for name, text in zip(grid, given["vary"]):
+            if text.count(":") == 1:
+                ends = min(grid[name]), max(grid[name])
+                grid[name] = round_within(*ends, _SCANNED).tolist()
         arguments |= {"workers": given["workers"], "locate": bool(given["plot"])}
         table = regime_map(request.model, grid, **arguments)
         if given["plot"]:

@@ -71,24 +71,30 @@ class Draft:
         self.change(dated={name: each for name, each in known.items() if isinstance(each, Dated)})
 
     def warn_of_pyomo_values(self) -> None:
-        """A value that was set on a Pyomo component, where it has no effect; once for each."""
+        """Of what was set on a Pyomo component, where it has no effect; once for each symbol."""
         declared = self.declared
         for group in declared.parameters, declared.states, declared.controls:
             for name, symbol in group.items():
-                value, is_parameter = symbol.expression.value, group is declared.parameters
-                usual = _first(symbol.value) if is_parameter else None
-                if value == usual or name in self._warned:
-                    continue
-                self._warned.add(name)
-                advice = f"Pass initial={{{name!r}: {value}}}"
-                if is_parameter:
-                    advice = f"Write model[{name!r}] = {value}, or pass params="
-                elif group is declared.controls:
-                    advice = "Give it a bound, or pass guess="
-                warnings.warn(
-                    f"{self.name}: setting model[{name!r}].value has no effect. {advice}.",
-                    stacklevel=4,
-                )
+                if name not in self._warned and (slip := self._slip(symbol)):
+                    self._warned.add(name)
+                    text = f"{self.name}: setting model[{name!r}].{slip[0]} has no effect."
+                    warnings.warn(f"{text} {slip[1]}.", stacklevel=4)
+
+    def _slip(self, symbol: Symbol) -> tuple[str, str] | None:
+        """What was set, and what to do instead."""
+        name, component = symbol.name, symbol.expression
+        if name in self.declared.parameters:
+            if (value := component.value) == _first(symbol.value):
+                return None
+            return "value", f"Write model[{name!r}] = {value}, or pass params="
+        if component.lower is not None or component.upper is not None:
+            return "bounds", "Declare it with lower= and upper=, or add a model.constraint()"
+        key = "initial" if hasattr(component, "initial") else "value"
+        if (value := getattr(component, key)) is None:
+            return None
+        if name in self.declared.states:
+            return key, f"Pass initial={{{name!r}: {value}}}"
+        return key, "Add a model.constraint(), or pass guess="
 
     def note_vector(self, name: str, index: Index | None) -> None:
         if index:

@@ -12,11 +12,13 @@ _RUN_DOWN = 0.05
 
 def remarks(path: Any) -> list[str]:
     """Of a `Path`."""
-    rates, period = 100 * np.atleast_1d(path.params["delta"]), path.settings["period"]
-    each = f"{rates[0]:.4g}% a {period}"
-    if len(rates) > 1:
-        each = f"{each} at first, and {rates[-1]:.4g}% in the end"
-    return [f"the discount rate is {each}", *_run_down(path)[:1]]
+    return [rate_text(path.params["delta"], path.settings["period"]), *_run_down(path)[:1]]
+
+
+def rate_text(delta: Any, period: str) -> str:
+    rates = 100 * np.atleast_1d(delta)
+    text = f"the discount rate is {rates[0]:.4g}% a {period}"
+    return f"{text} at first, and {rates[-1]:.4g}% in the end" if len(rates) > 1 else text
 
 
 def _run_down(path: Any) -> list[str]:

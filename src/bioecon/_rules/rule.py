@@ -21,6 +21,7 @@ from .._model import Model, specification_of
 from .._problem.arguments import by_name
 from .._random.problem import RandomProblem, make_random_problem
 from .._results.frames import number_text
+from .._results.remarks import rate_text
 from .._rule_solver.grid import product
 from .._rule_solver.solved import Solved
 from .._rule_solver.solver import solve_stages
@@ -185,7 +186,11 @@ class Rule:
 
     def __repr__(self) -> str:
         span = "an infinite horizon" if self.horizon is None else f"{self.horizon} periods"
-        checks = "".join(f"\n  {line}" for line in str(self.certificate).splitlines())
+        specification = self._solved.problem.specification
+        lines = [rate_text(self.params["delta"], specification.period)]
+        if self.horizon and specification.salvage is None:
+            lines.append("the end is free, so what is left then is worth nothing")
+        checks = "".join(f"\n  {line}" for line in (*lines, *str(self.certificate).splitlines()))
         value = number_text(self.value)
         return f"{self.name}: the optimal rule over {span}, expected present value {value}{checks}"
 

@@ -18,6 +18,7 @@ from .._model import Model, specification_of
 from .._problem.endings import Horizon, Terminal
 from .._results.saved import package_versions
 from .._specification import shown
+from .._symbols import warn_of_a_percentage
 from .design import points_of, walking_order
 from .journal import Journal
 from .parallel import BrokenPoolError, in_parallel
@@ -89,6 +90,9 @@ def sweep(
     specification_of(model).require_complete()
     table, names = points_of(model, grid)
     points = table[names].to_numpy()
+    # A range that starts below 1 is meant as it stands.
+    if "delta" in names and table["delta"].min() >= 1:
+        warn_of_a_percentage(model.name, table["delta"].max())
     study = make_study(
         model, names, points, target=target, horizon=horizon, params=params, initial=initial,
         terminal=terminal, step=step, start=start, search=search, solver=solver,

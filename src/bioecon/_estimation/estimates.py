@@ -9,7 +9,8 @@ from bioecon_solvers import Array, Ipopt
 
 from .._errors import SolveError
 from .curvature import Optimum
-from .maximum import SAME_COST, Search, distinct_optima, search
+from .local import Search
+from .maximum import SAME_COST, distinct_optima, search
 from .problem import FitProblem
 from .profiles import Interval, Profile
 

@@ -22,7 +22,7 @@ from bioecon_solvers import Array, IpoptResult
 
 from .axes import REACH
 from .curvature import Optimum
-from .maximum import Search
+from .local import Search
 from .program import Program, Readings
 
 _log = logging.getLogger("bioecon")

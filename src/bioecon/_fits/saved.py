@@ -16,7 +16,8 @@ from .._errors import ModelError
 from .._estimation.axes import Axis
 from .._estimation.estimates import Estimates
 from .._estimation.history import History
-from .._estimation.maximum import SAME_COST, Search
+from .._estimation.local import Search
+from .._estimation.maximum import SAME_COST
 from .._estimation.problem import FitProblem, Prior, at_the_start
 from .._estimation.record import Record, Series
 from .._files.atomic import File, require_writable, write_atomically

@@ -51,10 +51,12 @@ def resolved(here: Search, optima: list[Optimum], parts: int) -> tuple[Search, l
         best, coarse = optima[0], here.likelihood
         guess = guessed(problem, coarse.estimates_at(best.z), mesh)
         finer = Search(problem, here.ipopt, guess)
-        here, optima = (
-            finer,
-            distinct_optima(finer, [finer.moved_here(here, each.z) for each in optima]),
-        )
+        kept = [
+            replace(found, reached=each.reached)
+            for each in optima
+            for found in distinct_optima(finer, [finer.moved_here(here, each.z)])
+        ]
+        here, optima = finer, distinct_optima(finer, [], kept)
         if not optima:
             break
         moved = np.abs(optima[0].z[:count] - best.z[:count])

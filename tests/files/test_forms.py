@@ -14,15 +14,6 @@ STOCKS = "stock,year,Catch\ncod,1990,10\n3NO,1990,3\nCod,1991,20.5\n3NO,1991,4\n
 
 
 @pytest.fixture
-def saved(tmp_path):
-    def save(text, encoding="utf-8"):
-        (tmp_path / "data.csv").write_bytes(text.encode(encoding))
-        return tmp_path / "data.csv"
-
-    return save
-
-
-@pytest.fixture
 def catch(saved):
     return lambda text, **options: read_series(saved(text), columns=["h"], **options).to_dict()
 

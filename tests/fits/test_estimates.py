@@ -84,22 +84,39 @@ def test_intervals_cover_the_truth_about_95_times_in_100():
     assert np.mean(hits, axis=0) == close([0.94] * 3, abs=2.5 * np.sqrt(0.94 * 0.06 / repeats))
 
 
-def test_the_seals_table_3_gives_back_its_parameters(seal):
+SEAL = {"r": 0.4, "K": 4e6, "M0": 0.225, "M": 0.075}
+OF_THE_SEAL = {
+    "observe": {"stock": "X", "pups": "P"},
+    "estimate": list(SEAL),
+    "initial": history.initial_state(),
+}
+
+
+@pytest.fixture(scope="module")
+def table_3():
     printed = published.table(3).set_index("year")
     data = history.harvests().join(printed[["stock", "pups"]], how="outer")
     data.loc[1953, "H"] = 207_711  # The figure with which the paper simulated.
-    true = {"r": 0.4, "K": 4e6, "M0": 0.225, "M": 0.075}
-    fit = be.fit(
-        seal,
-        data,
-        observe={"stock": "X", "pups": "P"},
-        estimate=list(true),
-        params={"r": 1.2, "K": 1.2e7, "M0": 0.075, "M": 0.225},
-        initial=history.initial_state(),
-        starts=2,
-    )
-    assert fit.table.estimate.to_dict() == close(true, rel=2e-5)
+    return data
+
+
+def test_the_seals_table_3_gives_back_its_parameters(seal, table_3):
+    start = {"r": 1.2, "K": 1.2e7, "M0": 0.075, "M": 0.225}
+    fit = be.fit(seal, table_3, **OF_THE_SEAL, params=start, starts=2)
+    # The table has about seven digits. SciPy's least squares on it leaves M0 off by 1.07e-5 too.
+    assert fit.table.estimate.to_dict() == close(SEAL, rel=2e-5)
     assert fit.table.notna().all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:.*(undetermined|bound)")
+def test_the_seals_intervals_cover_the_truth_under_noise(seal, table_3):
+    repeats, hits = int(os.environ.get("BIOECON_DRAWS", "20")), []
+    for seed in range(repeats):
+        noisy = table_3.copy()
+        noisy[["stock", "pups"]] *= np.random.default_rng(seed).lognormal(0, 0.01, (len(noisy), 2))
+        found = be.fit(seal, noisy, **OF_THE_SEAL, starts=1).table
+        hits.append([found.lower[name] < SEAL[name] < found.upper[name] for name in SEAL])
+    assert np.mean(hits, axis=0) == close([0.94] * 4, abs=2.5 * np.sqrt(0.94 * 0.06 / repeats))
 
 
 def trend():
